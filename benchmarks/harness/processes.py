@@ -1,0 +1,72 @@
+"""Calling a function in a new process: on several ranks, or in the peers' environment.
+
+A new process has no memory, cache or PETSc option left over from the measurement before.
+"""
+
+from __future__ import annotations
+
+import importlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from benchmarks.harness.folders import ROOT
+
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def launch(arguments: list[str], ranks: int = 1, python: str = sys.executable) -> str:
+    """Run `python ARGUMENTS` with one thread a rank, and return what it printed."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    done = subprocess.run(
+        [*launcher, python, *arguments],
+        cwd=ROOT,
+        env={**OPEN_MPI, **os.environ, **ONE_THREAD},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if done.returncode:
+        raise RuntimeError(
+            f"python {' '.join(arguments)} ended with status {done.returncode}:\n"
+            f"{done.stdout[-1000:]}{done.stderr[-3000:]}"
+        )
+    return done.stdout
+
+
+def call(target: str, /, ranks: int = 1, python: str = sys.executable, **arguments: Any) -> Any:
+    """Call "package.module:function" elsewhere. Arguments and rank 0's result travel as JSON."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "call.json"
+        path.write_text(json.dumps(arguments))
+        launch(["-m", "benchmarks.harness.processes", target, str(path)], ranks, python)
+        return json.loads(path.with_suffix(".out").read_text())
+
+
+def _serve(target: str, path: Path) -> None:
+    from wavegc.environment import prepare
+
+    prepare()
+    module, function = target.split(":")
+    result = getattr(importlib.import_module(module), function)(**json.loads(path.read_text()))
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0:
+        path.with_suffix(".out").write_text(json.dumps(result))
+
+
+if __name__ == "__main__":
+    # PETSc takes its options from the command line, and these are none of its business.
+    name, file = sys.argv[1:]
+    del sys.argv[1:]
+    _serve(name, Path(file))

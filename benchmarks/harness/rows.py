@@ -1,0 +1,37 @@
+"""One line of the benchmark's table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    """A measurement of ours, perhaps beside a peer's in the same unit.
+
+    The target (`at_least` or `at_most`) bounds the ratio, or `ours` where there is no ratio.
+    """
+
+    work: str
+    ours: float
+    unit: str
+    peer: float | None = None
+    against: str = ""
+    ratio: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    note: str = ""
+
+    @property
+    def met(self) -> bool | None:
+        """Whether the target is met; None for a row that only informs."""
+        figure = self.ours if self.ratio is None else self.ratio
+        if self.at_least is not None:
+            return figure >= self.at_least
+        if self.at_most is not None:
+            return figure <= self.at_most
+        return None
+
+
+class Unavailable(Exception):
+    """A study cannot run here, for want of a data file or a peer. The others go on."""

@@ -1,0 +1,1 @@
+"""The wave equations, one a file, with no mesh in sight."""

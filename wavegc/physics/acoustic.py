@@ -1,0 +1,19 @@
+"""(u_tt + damping u_t) / (density speed²) - div(grad u / density) = f, for the pressure u."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from wavegc.physics.medium import Medium
+from wavegc.physics.scalar import SCALAR
+
+
+def medium(material: Mapping[str, Any], dim: int) -> Medium:
+    compressibility = 1 / (material["density"] * material["speed"] ** 2)
+    friction = compressibility * material["damping"] if "damping" in material else None
+    return Medium(compressibility, friction, modulus=1 / material["density"])
+
+
+ACOUSTIC = replace(SCALAR, medium=medium)

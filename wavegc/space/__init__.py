@@ -1,0 +1,1 @@
+"""The discretisation in space: from a case to M u'' + C u' + K u = f."""

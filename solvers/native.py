@@ -1,0 +1,65 @@
+"""Compile C++ for this CPU, once, into a cache that many jobs and kinds of node may share."""
+
+from __future__ import annotations
+
+import ctypes
+import fcntl
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_FLAGS = ("-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd")
+
+
+@cache
+def compile_library(source: str, name: str) -> ctypes.CDLL:
+    """Load the shared library of a source text, and compile it first if no process has."""
+    tuning = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
+    command = [*shlex.split(os.environ.get("CXX", "c++")), *_FLAGS, tuning, "-shared", "-fPIC"]
+    key = hashlib.sha256("\n".join([source, *command, _processor()]).encode()).hexdigest()
+    library = Path(os.environ["WAVEGC_KERNEL_CACHE_DIR"]) / f"{name}-{key[:20]}.so"
+    if not library.exists():
+        library.parent.mkdir(parents=True, exist_ok=True)
+        with library.with_suffix(".lock").open("w") as lock:
+            # The lock only saves work, so a file system without locks is as safe.
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            if not library.exists():
+                _compile(command, source, library)
+    return ctypes.CDLL(str(library))
+
+
+def _compile(command: list[str], source: str, library: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
+        built = Path(scratch, library.name)
+        try:
+            subprocess.run(
+                [*command, "-x", "c++", "-", "-o", str(built)],
+                input=source,
+                capture_output=True,
+                encoding="utf-8",
+                env=os.environ | {"TMPDIR": scratch},
+                check=True,
+            )
+        except FileNotFoundError:
+            message = f"No C++ compiler {command[0]!r} was found. Install g++, or name one in CXX."
+            raise RuntimeError(message) from None
+        except subprocess.CalledProcessError as error:
+            raise RuntimeError(f"Compiling {library.name} failed:\n{error.stderr}") from None
+        built.replace(library)
+
+
+@cache
+def _processor() -> str:
+    """The instruction sets of this CPU, on which a library's use depends."""
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if line.startswith(("flags", "Features")):
+                return line
+    return platform.machine() + platform.processor()

@@ -1,0 +1,97 @@
+"""Writing files so that a kill, a full disk or a flipped bit never passes unnoticed."""
+
+from __future__ import annotations
+
+import errno
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wavegc.collective import together
+from wavegc.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+BLOCK_BYTES = 4 << 20
+
+
+def aside(path: Path) -> Path:
+    """Where `path` is written until it is whole. No pattern for results matches that name."""
+    return path.with_name(f".{path.name}.partial")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a name to write to, which then becomes `path`: a reader sees the old file or the new."""
+    try:
+        with writing(path):
+            yield aside(path)
+            aside(path).replace(path)
+    finally:
+        with suppress(OSError):
+            aside(path).unlink()
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name `path`, the plain cause and the cure in any failure of the system to write it."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cure = "Make room there" if is_full else "Check the folder and its permissions"
+        message = f"cannot be written: {cause}. {cure}."
+        raise OSError(error.errno, message, str(path)) from error
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some network file systems cannot sync a folder.
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def require_room(path: Path, size: int) -> None:
+    """Raise OSError unless `path` could grow by `size` bytes.
+
+    HDF5 copes badly with a write that fails, and MPI-IO may not even report it. Only a real
+    allocation sees quotas and limits on a file's size as well as a full disk.
+    """
+    with path.open("ab") as file:
+        end = file.tell()
+        try:
+            os.posix_fallocate(file.fileno(), end, size)
+        except OSError as error:
+            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                raise
+        finally:
+            file.truncate(end)
+
+
+def checksum(path: Path, size: int, comm: MPI.Comm) -> int:
+    """The sum of the CRC-32s of the blocks in a file's first `size` bytes, read by all ranks."""
+    total = 0
+    with together(comm), path.open("rb") as file:
+        for start in range(comm.rank * BLOCK_BYTES, size, comm.size * BLOCK_BYTES):
+            file.seek(start)
+            total += zlib.crc32(file.read(min(BLOCK_BYTES, size - start)), start // BLOCK_BYTES)
+    return int(comm.allreduce(total))
+
+
+def require_version(path: Path, found: int, known: int) -> None:
+    """Refuse a file whose format is newer than the one that this reader knows."""
+    if found > known:
+        raise InputError(
+            f"{path} has format version {found}, and this wavegc reads up to version {known}. "
+            "Upgrade wavegc."
+        )

@@ -1,0 +1,118 @@
+"""The time series of a run: what the receivers recorded, and the history of the steps.
+
+Both can be read at any moment, also while the run goes on, and without Firedrake.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from wavegc.errors import InputError
+from wavegc.output.tables import Mark, Table, read_table
+
+if TYPE_CHECKING:
+    from wavegc.solvers.slab import Slab
+
+TRACES = "traces.h5"
+HISTORY = "history.h5"
+
+# A sample that misses a slab's end by this share of the time, through rounding, is on that end.
+ROUNDING = 1e-12
+BLOCK_NUMBERS = 1 << 19
+
+
+@dataclass(frozen=True)
+class Traces:
+    """The solution `u` and its time derivatives `v` and `a`: [n, r], or [n, r, dim] if elastic."""
+
+    time: NDArray[np.float64]
+    name: tuple[str, ...]
+    position: NDArray[np.float64]
+    u: NDArray[np.float64]
+    v: NDArray[np.float64]
+    a: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class History:
+    """One entry for each accepted step: its end, its length, and the solver's iterations.
+
+    `energy` is NaN at the steps where measuring it would have slowed the run.
+    """
+
+    time: NDArray[np.float64]
+    step: NDArray[np.float64]
+    energy: NDArray[np.float64]
+    iterations: NDArray[np.float64]
+
+
+def read_traces(folder: Path | str) -> Traces:
+    """The receivers' traces in a folder of results."""
+    path = Path(folder) / TRACES
+    if not path.is_file():
+        raise InputError(
+            f"{folder} holds no {TRACES}. Give the folder of a run whose case has [receivers]."
+        )
+    datasets = read_table(path, (field.name for field in fields(Traces)))
+    return Traces(name=tuple(datasets.pop("name")), **datasets)
+
+
+def read_history(folder: Path | str) -> History:
+    """The history of the steps in a folder of results."""
+    path = Path(folder) / HISTORY
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {HISTORY}. Give the folder that `wavegc run` wrote.")
+    return History(**read_table(path, (field.name for field in fields(History))))
+
+
+def trace_table(
+    folder: Path,
+    names: Sequence[str],
+    positions: NDArray[np.float64],
+    value_shape: tuple[int, ...],
+    mark: Mark | None,
+) -> Table:
+    """The table that takes the rows of `trace_rows`."""
+    columns = {"time": (), **dict.fromkeys("uva", (len(names), *value_shape))}
+    constants = {"name": np.array(names, h5py.string_dtype()), "position": np.asarray(positions)}
+    return Table(folder / TRACES, columns, constants, mark)
+
+
+def history_table(folder: Path, mark: Mark | None) -> Table:
+    """The table whose rows are the fields of `History`, in their order."""
+    return Table(folder / HISTORY, {field.name: () for field in fields(History)}, {}, mark)
+
+
+def samples_due(slab: Slab, interval: float | None) -> range:
+    """The numbers of the samples in (start, end], and 0 in the first slab.
+
+    With no interval there is a sample at each step's end.
+    """
+    if interval is None:
+        first, last = slab.state.steps, slab.state.steps
+    else:
+        before, last = (math.floor(t * (1 + ROUNDING) / interval) for t in (slab.start, slab.end))
+        first = before + 1
+    return range(0 if slab.start == 0 else first, last + 1)
+
+
+def trace_rows(
+    slab: Slab, basis: NDArray[np.float64], interval: float | None
+) -> Iterator[NDArray[np.float64]]:
+    """Blocks of rows (time, u, v, a), from the slab's basis as the receivers see it."""
+    basis = basis.reshape(len(basis), -1)
+    due, count = samples_due(slab, interval), max(1, BLOCK_NUMBERS // (3 * basis.shape[1]))
+    for start in due[::count]:
+        numbers = np.arange(start, min(start + count, due.stop))
+        times = np.where(numbers > 0, slab.end, 0.0) if interval is None else numbers * interval
+        within = np.minimum(times, slab.end)
+        weights = slab.weights("u", within), slab.weights("v", within), slab.weights("v", within, 1)
+        yield np.hstack([times[:, None], *(weight @ basis for weight in weights)])

@@ -1,0 +1,1 @@
+"""Whole studies of a case: advice, a run, a convergence series."""

@@ -1,0 +1,189 @@
+"""Rules that join several tables of a case, and need no mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from wavegc.case.formula import Formula
+from wavegc.case.grids import Grid
+from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case, Line, Region
+from wavegc.case.text import nearest
+from wavegc.case.values import Mistake, Table
+from wavegc.errors import InputError
+
+MAX_SNAPSHOTS = 10**6
+
+
+def entries(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value within a table, at any depth, with its dotted key."""
+    yield key, value
+    children: Any = ()
+    if isinstance(value, Table):
+        children = zip(value.known_keys(), dict(value).values(), strict=True)
+    elif isinstance(value, dict):
+        children = value.items()
+    elif isinstance(value, tuple) and value and isinstance(value[0], Table):
+        children = enumerate(value)
+    for name, child in children:
+        yield from entries(child, f"{key}.{name}" if key else name)
+
+
+def check_consistency(case: Case) -> None:
+    """Raise a Mistake where tables contradict each other."""
+    _check_material(case)
+    _check_sources(case)
+    _check_layers(case)
+    _check_exact(case)
+    _check_amounts(case)
+    if case.space.mass == "lumped" and case.mesh.simplex:
+        raise Mistake(
+            "space.mass",
+            'the lumped mass needs quadrilaterals or hexahedra; use "consistent" with mesh.simplex',
+        )
+    if case.mesh.box is not None:
+        _check_dimension(case, len(case.mesh.box[0]))
+
+
+def check_files(case: Case) -> None:
+    """Raise a Mistake if a file that the case names cannot be read."""
+    for key, path in entries(case):
+        if not isinstance(path, Path):
+            continue
+        try:
+            path.open("rb").close()
+        except FileNotFoundError:
+            hint = nearest(path.name, {other.name for other in path.parent.glob("*")} - {path.name})
+            cure = f"did you mean {hint!r}?" if hint else "paths are relative to the case file"
+            raise Mistake(key, f"there is no file {path}; {cure}") from None
+        except OSError as error:
+            raise Mistake(key, f"{path} cannot be read ({error.strerror}); name a file") from None
+
+
+def check_dimension(case: Case, dim: int) -> None:
+    """Refuse points, components and formulas that do not suit a mesh of this dimension."""
+    try:
+        _check_dimension(case, dim)
+    except Mistake as mistake:
+        raise InputError(f"{mistake.key}: {mistake}") from None
+
+
+def _check_dimension(case: Case, dim: int) -> None:
+    for key, value in entries(case):
+        formulas = value if isinstance(value, tuple) else (value,)
+        if formulas and isinstance(formulas[0], Formula):
+            if dim == 2 and any("z" in formula.variables for formula in formulas):
+                raise Mistake(key, "it uses z, but the mesh is 2D; the coordinates are x and y")
+            if isinstance(value, tuple):
+                _check_components(case, key, len(value), dim)
+    for key, point in _points(case):
+        if point is not None and len(point) != dim:
+            raise Mistake(key, f"it has {len(point)} entries, but the mesh is {dim}D; give {dim}")
+
+
+def _check_components(case: Case, key: str, count: int, dim: int) -> None:
+    if case.equation == "elastic" and count != dim:
+        raise Mistake(key, f"an elastic field in {dim}D takes a list of {dim} expressions")
+    if case.equation != "elastic" and count != 1:
+        raise Mistake(key, f"the {case.equation} equation takes one expression, not a list")
+
+
+def _points(case: Case) -> Iterator[tuple[str, tuple[Any, ...] | None]]:
+    for i, source in enumerate(case.sources):
+        for name in ("position", "direction", "moment"):
+            yield f"source.{i}.{name}", getattr(source, name)
+    for i, position in enumerate(case.receivers.positions):
+        yield f"receivers.positions.{i}", position
+    for key, value in entries(case):
+        if isinstance(value, Line):
+            yield from ((f"{key}.from", value.start), (f"{key}.to", value.stop))
+        elif isinstance(value, Grid):
+            yield f"{key}.spacing", value.spacing
+
+
+def _check_material(case: Case) -> None:
+    material, elastic = case.material, case.equation == "elastic"
+    for key, region in entries(material, "material"):
+        if not isinstance(region, Region):
+            continue
+        for name in ("speed",) if elastic else ("vp", "vs"):
+            if getattr(region, name) is not None:
+                cure = "give vp and vs" if elastic else 'give speed, or set equation = "elastic"'
+                raise Mistake(
+                    f"{key}.{name}", f"not a part of the {case.equation} equation; {cure}"
+                )
+        _check_constants(key, region, material)
+    for name in ("vp", "vs") if elastic else ():
+        regional = [getattr(region, name) for region in material.regions.values()]
+        if getattr(material, name) is None and not (regional and all(regional)):
+            raise Mistake(f"material.{name}", "missing; the elastic equation needs vp and vs")
+
+
+def _check_constants(key: str, region: Region, fallback: Region) -> None:
+    constants = {}
+    for name in Region.model_fields:
+        value = getattr(region, name) or getattr(fallback, name)
+        if isinstance(value, Formula) and (constant := value.constant) is not None:
+            constants[name] = constant
+            if constant < 0 or (constant == 0 and name != "damping"):
+                bound = "zero or more" if name == "damping" else "positive"
+                raise Mistake(f"{key}.{name}", f"it must be {bound}, not {constant:g}")
+    if "vp" in constants and constants.get("vs", 0) >= constants["vp"]:
+        raise Mistake(f"{key}.vs", "it must be less than vp; are the two swapped?")
+
+
+def _check_sources(case: Case) -> None:
+    for i, source in enumerate(case.sources):
+        given = "moment" if source.moment else "direction" if source.direction else None
+        if case.equation != "elastic" and given:
+            raise Mistake(f"source.{i}.{given}", "only the elastic equation has it; remove it")
+        if case.equation == "elastic" and source.position and not given:
+            raise Mistake(
+                f"source.{i}.direction",
+                "missing; an elastic point source needs direction or moment",
+            )
+
+
+def _check_layers(case: Case) -> None:
+    for side, condition in case.boundary.items():
+        if condition.type == "pml" and (case.space.family == "DG" or case.exact):
+            other = "[exact]" if case.exact else 'space.family = "DG"'
+            raise Mistake(f"boundary.{side}", f'a pml does not go with {other}; use "absorbing"')
+    for axis, lower, upper in zip("xyz", *case.mesh.box or ((), ()), strict=False):
+        sides = [s if s in case.boundary else "default" for s in (f"{axis}min", f"{axis}max")]
+        widths = {side: case.boundary[side].width or 0.0 for side in sides}
+        if sum(widths[side] for side in sides) >= upper - lower:
+            raise Mistake(
+                f"boundary.{max(sides, key=widths.__getitem__)}.width",
+                f"the layers fill the whole box, which is {upper - lower:g} long in {axis}; "
+                "they lie inside the mesh, so make them thinner or the box larger",
+            )
+
+
+def _check_exact(case: Case) -> None:
+    if case.exact is None:
+        return
+    data = {"source": case.sources, "initial.u": case.initial.u, "initial.v": case.initial.v}
+    data |= {f"boundary.{side}.value": part.value for side, part in case.boundary.items()}
+    for key, value in data.items():
+        if value:
+            raise Mistake(key, "[exact] already gives all sources and data; remove one of the two")
+    for key, value in entries(case.material, "material"):
+        if isinstance(value, Grid):
+            raise Mistake(
+                key, "[exact] needs the material's derivatives; give a formula, not a grid"
+            )
+
+
+def _check_amounts(case: Case) -> None:
+    receivers, end = case.receivers, case.time.end
+    count = len(receivers.positions) + sum(line.count for line in receivers.lines)
+    if count > MAX_RECEIVERS:
+        raise Mistake("receivers", f"there are {count:,}, and the limit is {MAX_RECEIVERS:,}")
+    if (count or receivers.file) and end / receivers.interval > MAX_STEPS:
+        raise Mistake("receivers.interval", f"it makes over {MAX_STEPS:,} samples; lengthen it")
+    if end / (case.output.snapshot_interval or end) > MAX_SNAPSHOTS:
+        raise Mistake(
+            "output.snapshot_interval", f"it makes over {MAX_SNAPSHOTS:,} snapshots; lengthen it"
+        )

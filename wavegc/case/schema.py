@@ -1,0 +1,285 @@
+"""The case file's tables, as frozen values. Rules that join several tables are in `checks`."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+
+from wavegc.case.formula import Formula
+from wavegc.case.grids import Grid
+from wavegc.case.sources import Source
+from wavegc.case.values import (
+    Components,
+    Count,
+    Data,
+    File,
+    Mistake,
+    Number,
+    Point,
+    Positive,
+    Table,
+    Whole,
+    one_of,
+    plain,
+    read_formula,
+    shown,
+)
+from wavegc.errors import InputError
+from wavegc.solvers.scheme import Scheme
+
+MAX_RECEIVERS = 250_000
+MAX_SOURCES = 10_000
+MAX_STEPS = 10**9
+
+
+class Mesh(Table):
+    """Either `box` and `cells`, or `file`."""
+
+    box: tuple[Point, Point] | None = None
+    cells: tuple[Count, ...] | None = None
+    simplex: bool = False
+    file: File | None = None
+    refine: Annotated[Whole, Field(ge=0, le=20)] = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.file is not None:
+            if self.box is not None or self.cells is not None or self.simplex:
+                raise Mistake("file", "it takes the place of box, cells and simplex; remove those")
+            return self
+        if self.box is None or self.cells is None:
+            raise Mistake("cells" if self.box else "box", "missing; give box and cells, or file")
+        lower, upper = self.box
+        if len(lower) != len(upper) or any(a >= b for a, b in zip(lower, upper, strict=True)):
+            raise Mistake("box", "give the lower corner, then the upper one, as [[0, 0], [1, 1]]")
+        if len(self.cells) != len(lower):
+            raise Mistake("cells", f"the box is {len(lower)}D, so give {len(lower)} counts")
+        return self
+
+
+class Space(Table):
+    """The finite elements."""
+
+    family: Annotated[Literal["CG", "DG"], one_of("CG", "DG")] = "CG"
+    degree: Annotated[Whole, Field(ge=1, le=32)] = 3
+    mass: Annotated[Literal["consistent", "lumped"], one_of("consistent", "lumped")] = "consistent"
+    quadrature_points: Annotated[Whole, Field(ge=1, le=64)] | None = None
+
+
+class Time(Table):
+    """The scheme and its steps. `end` is always set, and exactly one of `step` and `nodes`."""
+
+    scheme: str = "cGP-C1(3)"
+    end: Positive = 0.0
+    step: Positive | None = None
+    nodes: tuple[Number, ...] | None = None
+    tolerance: Annotated[Number, Field(ge=1e-14, lt=1)] | None = None
+    postprocess: bool = False
+
+    @field_validator("scheme")
+    @classmethod
+    def _check_scheme(cls, name: str) -> str:
+        try:
+            return str(Scheme.parse(name))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.postprocess and not Scheme.parse(self.scheme).has_lifting:
+            raise Mistake("postprocess", f"{self.scheme} has no lifting; set it to false")
+        if self.nodes is not None:
+            return self._ending_at_last(self.nodes)
+        if not self.end:
+            raise Mistake("end", "missing; give end and step, or nodes")
+        if self.step is None:
+            raise Mistake(
+                "step", "missing; give the step, or with a tolerance the first one to try"
+            )
+        if self.tolerance is None and self.end / self.step > MAX_STEPS:
+            raise Mistake("step", f"it makes more than {MAX_STEPS:,} steps; check its units")
+        return self
+
+    def _ending_at_last(self, nodes: tuple[float, ...]) -> Self:
+        if len(nodes) < 2 or nodes[0] != 0:
+            raise Mistake("nodes", "they must start at 0 and go on, as [0, 0.1, 0.25]")
+        for before, after in pairwise(nodes):
+            if after <= before:
+                raise Mistake("nodes", f"they must increase, but {after:g} follows {before:g}")
+        for key in ("step", "tolerance", "end"):
+            if getattr(self, key) and (key != "end" or self.end != nodes[-1]):
+                raise Mistake(key, "nodes already fix every step; remove one of the two keys")
+        return self.model_copy(update={"end": nodes[-1]})
+
+
+def _coefficient(value: Any, info: ValidationInfo) -> Formula | Grid:
+    if isinstance(value, dict):
+        return Grid.model_validate(value, context=info.context)
+    formula = read_formula(value)
+    if "t" in formula.variables:
+        raise ValueError("a material cannot depend on t; use x, y and z only")
+    return formula
+
+
+Coefficient = Annotated[Formula | Grid, PlainValidator(_coefficient)]
+
+
+class Region(Table):
+    """Material values. None means that of the enclosing [material]."""
+
+    speed: Coefficient | None = None
+    vp: Coefficient | None = None
+    vs: Coefficient | None = None
+    density: Coefficient | None = None
+    damping: Coefficient | None = None
+
+
+class Material(Region):
+    """`speed` is set unless elastic. `vp` or `vs` may then be None if every region gives it."""
+
+    density: Coefficient = Formula.parse(1.0)
+    damping: Coefficient = Formula.parse(0.0)
+    regions: dict[str, Region] = Field(default_factory=dict)
+
+
+_TYPES = ("dirichlet", "neumann", "absorbing", "pml")
+
+
+class Condition(Table):
+    """What holds on a part of the boundary. Without a value: zero, or the data of [exact]."""
+
+    type: Annotated[Literal["dirichlet", "neumann", "absorbing", "pml"], one_of(*_TYPES)]
+    value: Data = None
+    width: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_word(cls, data: Any) -> Any:
+        return {"type": data} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.type == "pml" and self.width is None:
+            raise Mistake(
+                "width", 'missing; write { type = "pml", width = ... }, about three cells'
+            )
+        if self.type != "pml" and self.width is not None:
+            raise Mistake("width", 'only type = "pml" has a width; remove it')
+        if self.type in ("absorbing", "pml") and self.value is not None:
+            raise Mistake("value", "only dirichlet and neumann sides take a value; remove it")
+        return self
+
+
+class Initial(Table):
+    """The state at t = 0. None means zero, or the data of [exact]."""
+
+    u: Data = None
+    v: Data = None
+    projection: Annotated[
+        Literal["ritz", "l2", "interpolate"], one_of("ritz", "l2", "interpolate")
+    ] = "ritz"
+
+
+class Line(Table):
+    """Evenly spaced receivers, both ends included."""
+
+    start: Point = Field(alias="from")
+    stop: Point = Field(alias="to")
+    count: Annotated[Whole, Field(ge=1, le=MAX_RECEIVERS)]
+
+
+class Receivers(Table):
+    """Where and how often to record; `stations.receivers` lists them. `interval` is always set."""
+
+    positions: Annotated[tuple[Point, ...], Field(max_length=MAX_RECEIVERS)] = ()
+    file: File | None = None
+    lines: tuple[Line, ...] = Field((), alias="line")
+    interval: Positive = 0.0
+
+    @field_validator("lines", mode="before")
+    @classmethod
+    def _one_or_many(cls, lines: Any) -> Any:
+        return [lines] if isinstance(lines, dict) else lines
+
+
+class Exact(Table):
+    """A manufactured solution, and how errors against it are measured in time."""
+
+    u: Components
+    l2_points: Annotated[Whole, Field(ge=1, le=64)] | None = None
+    max_at: (
+        Annotated[
+            tuple[Annotated[Number, Field(ge=0, le=1)], ...], Field(min_length=1, max_length=10_001)
+        ]
+        | None
+    ) = None
+
+
+def _condense(value: Any) -> bool | str:
+    choice = {"auto": "auto", "true": True, "false": False}.get(str(value).lower())
+    if not isinstance(choice, bool | str):
+        raise ValueError(f'expected "auto", true or false, not {shown(value)}')
+    return choice
+
+
+_METHODS = ("auto", "direct", "fieldsplit", "matrix-free")
+
+
+class Solver(Table):
+    """How a slab's system is solved."""
+
+    method: Annotated[Literal["auto", "direct", "fieldsplit", "matrix-free"], one_of(*_METHODS)] = (
+        "auto"
+    )
+    condense: Annotated[bool | Literal["auto"], PlainValidator(_condense)] = "auto"
+    rtol: Annotated[Number, Field(ge=1e-16, lt=1)] = 1e-10
+
+
+class Output(Table):
+    """Snapshots and checkpoints."""
+
+    snapshot_interval: Positive | None = None
+    checkpoint_steps: Count | None = None
+    checkpoint_seconds: Positive = 600.0
+
+
+class Case(Table):
+    """A whole case. `boundary` always has the key "default"."""
+
+    equation: Annotated[
+        Literal["scalar", "acoustic", "elastic"], one_of("scalar", "acoustic", "elastic")
+    ] = "scalar"
+    mesh: Mesh
+    space: Space = Field(default_factory=Space)
+    time: Time
+    material: Material = Field(default_factory=Material)
+    boundary: dict[str, Condition] = Field(default_factory=dict)
+    initial: Initial = Field(default_factory=Initial)
+    sources: tuple[Source, ...] = Field((), alias="source", max_length=MAX_SOURCES)
+    receivers: Receivers = Field(default_factory=Receivers)
+    exact: Exact | None = None
+    solver: Solver = Field(default_factory=Solver)
+    output: Output = Field(default_factory=Output)
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _one_or_many(cls, sources: Any) -> Any:
+        return [sources] if isinstance(sources, dict) else sources
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        update: dict[str, Any] = {
+            "boundary": {"default": Condition(type="dirichlet")} | self.boundary
+        }
+        if self.equation != "elastic" and self.material.speed is None:
+            update["material"] = self.material.model_copy(update={"speed": Formula.parse(1.0)})
+        if not self.receivers.interval:
+            step = self.time.step or self.time.end / (len(self.time.nodes or ()) - 1)
+            update["receivers"] = self.receivers.model_copy(update={"interval": step})
+        return self.model_copy(update=update)
+
+    def resolved(self) -> dict[str, Any]:
+        """The case with its defaults and absolute paths, as plain data that parses back."""
+        return dict(plain(self))

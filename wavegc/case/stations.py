@@ -1,0 +1,180 @@
+"""The receivers of a case: listed positions, a station file, and lines, in that order."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wavegc.case.columns import Columns, is_number, read_columns
+from wavegc.case.schema import MAX_RECEIVERS, Case
+from wavegc.errors import InputError
+
+MAX_NAME_LENGTH = 200
+_TITLES = {
+    "name": ("name", "station", "stationname", "sta", "receiver", "id", "code", "label"),
+    "x": ("x", "easting"),
+    "y": ("y", "northing"),
+    "z": ("z",),
+}
+
+
+@dataclass(frozen=True)
+class Stations:
+    """Distinct names, and positions[r, dim]."""
+
+    names: tuple[str, ...]
+    positions: NDArray[np.float64]
+
+
+def receivers(case: Case, dim: int | None = None) -> Stations:
+    """All of a case's receivers. Those without a name are R1, R2, ... by their place in the list.
+
+    Give `dim` if the mesh comes from a file.
+    """
+    table = case.receivers
+    dim = len(case.mesh.box[0]) if case.mesh.box else dim
+    top = case.mesh.box[1][-1] if case.mesh.box else None
+    names, points = [""] * len(table.positions), [list(point) for point in table.positions]
+    if table.file is not None:
+        listed, positions = read_stations(table.file, dim, top)
+        names, points = names + listed, points + positions
+    for line in table.lines:
+        names += [""] * line.count
+        points += np.linspace(line.start, line.stop, line.count).tolist()
+    if len(points) > MAX_RECEIVERS:
+        raise InputError(f"receivers: there are {len(points):,}; the limit is {MAX_RECEIVERS:,}")
+    if len({len(point) for point in points}) > 1:
+        raise InputError("receivers: some have two coordinates and some three; make them agree")
+    return Stations(_completed(names), np.array(points) if points else np.empty((0, dim or 2)))
+
+
+def read_stations(
+    path: Path, dim: int | None, top: float | None = None
+) -> tuple[list[str], list[list[float]]]:
+    """Names (empty if none) and positions, from a table of name, x, y, z or SPECFEM's STATIONS.
+
+    `top` is the height of the mesh's surface, if that is flat.
+    """
+    table = read_columns(path)
+    if len(table.body) > MAX_RECEIVERS:
+        raise InputError(f"{path}: it has more stations than the limit of {MAX_RECEIVERS:,}")
+    layout = _titled_layout(table)
+    cells = table.body[0].cells
+    if layout is None and len(cells) == 6 and all(map(is_number, cells[2:])):
+        return _read_specfem(table, dim, top)
+    name_columns, axes = layout or _plain_layout(table, dim)
+    positions = table.numbers(axes)
+    if dim == 2 and len(axes) == 3 and not any(point[2] for point in positions):
+        positions = [point[:2] for point in positions]
+    if dim not in (None, len(positions[0])):
+        raise table.mistake(
+            table.body[0],
+            f"it has {len(axes)} coordinates, but the mesh is {dim}D; "
+            f"give the columns name, {', '.join('xyz'[:dim])}",
+        )
+    return _names(table, name_columns), positions
+
+
+Layout = tuple[list[int], list[int]]  # the columns of the name's parts, and of the coordinates
+
+
+def _titled_layout(table: Columns) -> Layout | None:
+    """From a row of titles, in any order and letter case, and with units as in "X (m)"."""
+    for row in reversed(table.heading):
+        words = [re.sub(r"[(\[].*|[_ ]k?m$|[\W_]", "", cell.lower()) for cell in row.cells]
+        places = {
+            key: [words.index(word) for word in known if word in words][:1]
+            for key, known in _TITLES.items()
+        }
+        axes = places["x"] + places["y"] + places["z"]
+        if not places["x"] or len(axes) < 2:
+            continue
+        for other in table.body:
+            if len(other.cells) > len(words) or (table.spaced and len(other.cells) < len(words)):
+                raise table.mistake(
+                    other,
+                    f"it has {len(other.cells)} columns under {len(words)} titles; quote a name "
+                    "that holds the separator, and write decimals with a point",
+                )
+        _refuse_lost_rows(table, below=row.line)
+        return places["name"] or ([] if 0 in axes else [0]), axes
+    return None
+
+
+def _read_specfem(
+    table: Columns, dim: int | None, top: float | None
+) -> tuple[list[str], list[list[float]]]:
+    """Station and network; then in 2D x, z and two unused, and in 3D y, x, elevation and burial."""
+    _refuse_lost_rows(table, below=0)
+    distinct = len({row.cells[0] for row in table.body}) == len(table.body)
+    names = _names(table, [0] if distinct else [1, 0])
+    if dim != 3:
+        return names, table.numbers([2, 3])
+    if top is None:
+        raise table.mistake(
+            table.body[0],
+            "SPECFEM3D's STATIONS gives depths below the surface, which is known for a box only; "
+            "write the columns name, x, y, z instead",
+        )
+    return names, [[x, y, top - burial] for x, y, burial in table.numbers([3, 2, 5])]
+
+
+def _plain_layout(table: Columns, dim: int | None) -> Layout:
+    """No titles: a name if there is one, then the coordinates."""
+    first = table.body[0]
+    width = len(first.cells)
+    for row in table.body:
+        if len(row.cells) != width or width > 4:
+            raise table.mistake(
+                row,
+                f"cannot tell what its {len(row.cells)} columns are; give each row the same ones, "
+                "under a row of titles such as name,x,y",
+            )
+    if not all(is_number(row.cells[0]) for row in table.body) or width == 4:
+        _refuse_lost_rows(table, below=0)
+        return [0], list(range(1, width))
+    if width == 3 and dim == 2:
+        raise table.mistake(
+            first, "three numbers could be name, x, y or x, y, z; add a row of titles above them"
+        )
+    _refuse_lost_rows(table, below=0)
+    return [], list(range(width))
+
+
+def _refuse_lost_rows(table: Columns, below: int) -> None:
+    """A first station with a mistyped coordinate must not pass for a title."""
+    for row in table.heading:
+        if row.line > below and not row.comment and _looks_like_data(row.cells, bool(below), table):
+            raise table.mistake(row, "its coordinates are not numbers; write them as 1234.5")
+
+
+def _looks_like_data(cells: list[str], titled: bool, table: Columns) -> bool:
+    digits = any(re.match(r"\W{0,2}\d", cell) for cell in cells[1:])
+    return digits and (titled or len(cells) == len(table.body[0].cells))
+
+
+def _names(table: Columns, columns: list[int]) -> list[str]:
+    names: list[str] = []
+    lines: dict[str, int] = {}
+    for row in table.body:
+        name = ".".join(row.cells[i] for i in columns if i < len(row.cells))
+        if len(name) > MAX_NAME_LENGTH:
+            raise table.mistake(row, f"the name is longer than {MAX_NAME_LENGTH} characters")
+        if name and lines.setdefault(name, row.line) != row.line:
+            raise table.mistake(row, f"{name!r} is also on line {lines[name]}; rename one of them")
+        names.append(name)
+    return names
+
+
+def _completed(names: list[str]) -> tuple[str, ...]:
+    taken, result = set(names), []
+    for place, name in enumerate(names, start=1):
+        made = f"R{place}"
+        while not name and made in taken:
+            made += "_"
+        result.append(name or made)
+    return tuple(result)

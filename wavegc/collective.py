@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, cast
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+T = TypeVar("T")
 
 
 @contextmanager
@@ -25,3 +27,10 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     if first < comm.size:
         shared = comm.bcast(failure, root=first)
         raise failure if failure is not None and comm.rank == first else shared
+
+
+def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
+    """Do `work` on rank 0 alone, and give its result or its exception to all ranks."""
+    with together(comm):
+        result = work() if comm.rank == 0 else None
+    return cast(T, comm.bcast(result))

@@ -1,0 +1,148 @@
+"""The maps from the reference cell to the cells of a mesh, and their inverses, in NumPy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+_NEWTON_STEPS = 20
+_MARGIN = 0.25  # how far beyond the reference cell an iterate may go
+
+
+@dataclass(frozen=True)
+class CellMaps:
+    """Polynomial maps that take the `reference` nodes [n, dim] to the `nodes` [cell, n, dim].
+
+    The reference cell is the unit simplex or the unit cube. The methods work on pairs: entry i
+    of `cells` goes with row i of `xi` or `points`.
+    """
+
+    nodes: Array
+    reference: Array
+    simplex: bool
+
+    @classmethod
+    def of(cls, mesh: Any) -> CellMaps:
+        """The maps of the cells that this rank owns."""
+        V = mesh.coordinates.function_space()
+        nodes = mesh.coordinates.dat.data_ro_with_halos[V.cell_node_map().values]
+        return cls(nodes, reference_nodes(V), mesh.ufl_cell().is_simplex)
+
+    def __call__(self, cells: Indices, xi: Array) -> Array:
+        return np.asarray(np.einsum("pn,pnx->px", self._shapes(xi), self.nodes[cells]))
+
+    def jacobians(self, cells: Indices, xi: Array) -> Array:
+        """d x_i / d xi_j, as [pair, i, j]."""
+        slopes = np.stack([self._shapes(xi, axis) for axis in range(xi.shape[1])], axis=-1)
+        return np.asarray(self.nodes[cells].transpose(0, 2, 1) @ slopes)
+
+    def invert(self, cells: Indices, points: Array) -> Array:
+        """Reference coordinates by Newton's method, or NaN for a point far from its cell."""
+        accuracy = 1e-13 * np.abs(self.nodes[cells]).max(axis=(1, 2))
+        xi = np.tile(self.reference.mean(axis=0), (len(cells), 1))
+        found = np.full_like(xi, np.nan)
+        active = np.arange(len(cells))
+        for _ in range(_NEWTON_STEPS):
+            gap = points[active] - self(cells[active], xi[active])
+            jacobians = self.jacobians(cells[active], xi[active])
+            # A map may fold outside its cell; any direction will do to leave the fold.
+            jacobians[np.linalg.det(jacobians) == 0] = np.eye(xi.shape[1])
+            step = np.linalg.solve(jacobians, gap[..., None])[..., 0]
+            moved = np.clip(xi[active] + step, -_MARGIN, 1 + _MARGIN)
+            done = np.abs(gap).max(axis=1) <= accuracy[active]
+            stuck = np.all(moved == xi[active], axis=1)
+            xi[active] = moved
+            found[active[done]] = moved[done]
+            active = active[~(done | stuck)]
+            if len(active) == 0:
+                break
+        return found
+
+    def excess(self, xi: Array) -> Array:
+        """How far reference points lie outside the reference cell; negative inside."""
+        top = xi.sum(axis=1) if self.simplex else xi.max(axis=1)
+        return np.asarray(np.maximum(top - 1, -xi.min(axis=1)))
+
+    def boxes(self) -> tuple[Array, Array]:
+        """Lower and upper corners of boxes that hold the cells."""
+        lower, upper = self.nodes.min(axis=1), self.nodes.max(axis=1)
+        # A quadratic leaves the range of its nodal values by at most half of that range.
+        bulge = (upper - lower) / 2 if self._powers.max() > 1 else 0
+        return lower - bulge, upper + bulge
+
+    def bounds(self, comm: MPI.Comm) -> Array:
+        """The lower and upper corner [2, dim] of the nodes of all ranks."""
+        corners = np.stack(
+            [self.nodes.min((0, 1), initial=np.inf), -self.nodes.max((0, 1), initial=-np.inf)]
+        )
+        comm.Allreduce(MPI.IN_PLACE, corners, op=MPI.MIN)
+        return np.stack([corners[0], -corners[1]])
+
+    @cached_property
+    def _powers(self) -> Indices:
+        count, dim = self.reference.shape
+        for degree in range(1, count):
+            powers = np.array(list(product(range(degree + 1), repeat=dim)))
+            if self.simplex:
+                powers = powers[powers.sum(axis=1) <= degree]
+            if len(powers) == count:
+                return powers
+        raise ValueError(f"no Lagrange element in {dim}D has {count} nodes")
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        return np.asarray(np.linalg.inv(_monomials(self.reference, self._powers)), np.float64)
+
+    def _shapes(self, xi: Array, derivative_axis: int | None = None) -> Array:
+        powers, factors = self._powers.copy(), 1
+        if derivative_axis is not None:
+            factors = self._powers[:, derivative_axis]
+            powers[:, derivative_axis] = np.maximum(factors - 1, 0)
+        return np.asarray((factors * _monomials(xi, powers)) @ self._coefficients)
+
+
+def reference_nodes(V: Any) -> Array:
+    """Where the nodes of a Lagrange space lie in the reference cell."""
+    factors = [
+        [next(iter(dual.get_point_dict())) for dual in factor.dual_basis()]
+        for factor in _factors(V.finat_element)
+    ]
+    return np.array([sum(parts, ()) for parts in product(*factors)])
+
+
+def tabulate(V: Any, xi: Array, derivative_axis: int | None = None) -> Array:
+    """The scalar basis of a Lagrange space, or one derivative of it, as [point, node]."""
+    if len(xi) == 0:
+        return np.empty((0, V.cell_node_map().arity))
+    factors, values = _factors(V.finat_element), np.ones((len(xi), 1))
+    for factor, axes in zip(factors, np.split(np.arange(xi.shape[1]), len(factors)), strict=True):
+        orders = tuple(int(axis == derivative_axis) for axis in axes)
+        table = factor.tabulate(sum(orders), xi[:, axes])[orders].T
+        values = (values[:, :, None] * table[:, None, :]).reshape(len(xi), -1)
+    return values
+
+
+def _factors(element: Any) -> list[Any]:
+    """FIAT's element on a simplex, or those on the intervals of a product, slowest first."""
+    for wrapped in ("base_element", "element", "product"):  # vector, broken, flattened
+        if hasattr(element, wrapped):
+            return _factors(getattr(element, wrapped))
+    if hasattr(element, "factors"):
+        return [line for factor in element.factors for line in _factors(factor)]
+    return [element.fiat_equivalent]
+
+
+def _monomials(xi: Array, powers: Indices) -> Array:
+    values = np.ones((len(xi), len(powers)))
+    for along, exponents in zip(xi.T, powers.T, strict=True):
+        values *= np.vander(along, exponents.max() + 1, increasing=True)[:, exponents]
+    return values

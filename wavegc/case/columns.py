@@ -49,6 +49,18 @@ class Columns:
         self._refuse_thousands(columns)
         return [[self._number(row, row.cells[i]) for i in columns] for row in self.body]
 
+    def refuse_lost_rows(self, titles: Row | None = None) -> None:
+        """A first row with a mistyped number must not pass for a part of the heading."""
+        for row in self.heading:
+            if row.comment or (titles and row.line <= titles.line):
+                continue
+            is_units = all(re.fullmatch(r"\W*(k?m|ft)?\W*", cell) for cell in row.cells)
+            is_like_data = len(row.cells) == len(self.body[0].cells) and all(
+                re.match(r"[-+.]*\d", cell) for cell in row.cells[1:]
+            )
+            if is_like_data or (titles and not is_units):
+                raise self.mistake(row, "a number is missing or mistyped; write each as 1234.5")
+
     def mistake(self, row: Row, problem: str) -> InputError:
         """An error that names the file and the line."""
         return InputError(f"{self.path}, line {row.line}: {problem}")
@@ -105,7 +117,8 @@ def _normalised(cell: str) -> str:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%"))
+    """A mark that joins a number, as in #12, begins a name."""
+    return bool(re.match(r"\s*[#%](?!\d+\s*[,;\t])", line))
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -113,7 +126,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("#% ") if _is_comment(line) else re.sub(r"\s#\s.*", "", line)
+    line = line.lstrip("#% ") if _is_comment(line) else re.sub(r"(?<=\d)\s+#[^,;\t]*$", "", line)
     if delimiter == " ":
         line = " ".join(line.split())
     if '"' in line and len(line) < csv.field_size_limit():

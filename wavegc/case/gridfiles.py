@@ -191,6 +191,7 @@ def _open_raw(grid: Grid, stack: ExitStack) -> Samples:
         )
     array = np.memmap(grid.file, dtype, "r", grid.offset or 0, grid.shape)
     _check_byte_order(grid, array.reshape(-1))
+    _check_axes(grid, array)
     return _array(grid, array)
 
 
@@ -210,6 +211,26 @@ def _check_byte_order(grid: Grid, flat: NDArray[Any]) -> None:
         raise InputError(
             f"{grid.file}: its values make sense only in the other byte order ({probe[0]:g} would "
             f'be {probe.byteswap()[0]:g}); add byte_order = "{other}" to the grid'
+        )
+
+
+def _check_axes(grid: Grid, array: NDArray[Any]) -> None:
+    """A reversed shape has the right size, but a model repeats itself only at its true rows."""
+    if min(array.shape) < 8:
+        return
+    flat, given, other = array.reshape(-1), array.shape[-1], array.shape[0]
+    at = np.random.default_rng(0).integers(0, len(flat) - max(given, other), 500)
+
+    def change(lag: int) -> float:
+        with np.errstate(all="ignore"):
+            jumps = np.abs(flat[at + lag].astype(float) - flat[at])
+            return float(jumps[np.isfinite(jumps)].sum())
+
+    if 4 * change(other) < min(change(given), change(other // 2)):
+        raise InputError(
+            f"{grid.file}: its values are scrambled with shape = {list(array.shape)}, and smooth "
+            f"with shape = {list(array.shape[::-1])}; the last axis runs fastest in the file, so "
+            "correct the shape, or transpose the array and save it as .npy"
         )
 
 

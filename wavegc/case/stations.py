@@ -63,6 +63,8 @@ def read_stations(
     if len(table.body) > MAX_RECEIVERS:
         raise InputError(f"{path}: it has more stations than the limit of {MAX_RECEIVERS:,}")
     layout = _titled_layout(table)
+    if layout is None:
+        table.refuse_lost_rows()
     cells = table.body[0].cells
     if layout is None and len(cells) == 6 and all(map(is_number, cells[2:])):
         return _read_specfem(table, dim, top)
@@ -100,7 +102,7 @@ def _titled_layout(table: Columns) -> Layout | None:
                     f"it has {len(other.cells)} columns under {len(words)} titles; quote a name "
                     "that holds the separator, and write decimals with a point",
                 )
-        _refuse_lost_rows(table, below=row.line)
+        table.refuse_lost_rows(titles=row)
         return places["name"] or ([] if 0 in axes else [0]), axes
     return None
 
@@ -109,7 +111,6 @@ def _read_specfem(
     table: Columns, dim: int | None, top: float | None
 ) -> tuple[list[str], list[list[float]]]:
     """Station and network; then in 2D x, z and two unused, and in 3D y, x, elevation and burial."""
-    _refuse_lost_rows(table, below=0)
     distinct = len({row.cells[0] for row in table.body}) == len(table.body)
     names = _names(table, [0] if distinct else [1, 0])
     if dim != 3:
@@ -135,26 +136,12 @@ def _plain_layout(table: Columns, dim: int | None) -> Layout:
                 "under a row of titles such as name,x,y",
             )
     if not all(is_number(row.cells[0]) for row in table.body) or width == 4:
-        _refuse_lost_rows(table, below=0)
         return [0], list(range(1, width))
     if width == 3 and dim == 2:
         raise table.mistake(
             first, "three numbers could be name, x, y or x, y, z; add a row of titles above them"
         )
-    _refuse_lost_rows(table, below=0)
     return [], list(range(width))
-
-
-def _refuse_lost_rows(table: Columns, below: int) -> None:
-    """A first station with a mistyped coordinate must not pass for a title."""
-    for row in table.heading:
-        if row.line > below and not row.comment and _looks_like_data(row.cells, bool(below), table):
-            raise table.mistake(row, "its coordinates are not numbers; write them as 1234.5")
-
-
-def _looks_like_data(cells: list[str], titled: bool, table: Columns) -> bool:
-    digits = any(re.match(r"\W{0,2}\d", cell) for cell in cells[1:])
-    return digits and (titled or len(cells) == len(table.body[0].cells))
 
 
 def _names(table: Columns, columns: list[int]) -> list[str]:

@@ -40,6 +40,7 @@ def wavelet(source: Source) -> Wavelet:
 def read_samples(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Increasing times and their values, from a file of two columns."""
     table = read_columns(path)
+    table.refuse_lost_rows()
     for row in table.body:
         if len(row.cells) != 2:
             raise table.mistake(
@@ -50,11 +51,16 @@ def read_samples(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     times, values = np.array(table.numbers([1, 0] if swapped else [0, 1])).T
     if len(times) < 2:
         raise InputError(f"{path}: a wavelet needs two samples or more, and this has one")
-    for i in np.flatnonzero(np.diff(times) <= 0)[:1]:
+    for i in np.flatnonzero(times[1:] <= times[:-1])[:1]:
         raise table.mistake(
             table.body[i + 1],
             f"the time {times[i + 1]:g} follows {times[i]:g}, but times must increase; "
             "put them in the first column, sorted and with enough digits",
+        )
+    gaps = np.diff(times)
+    if gaps.min() < max(1e-9 * gaps.max(), 1e-30) or np.abs([times, values]).max() > 1e100:
+        raise InputError(
+            f"{path}: its samples are too uneven or too large to interpolate; resample"
         )
     return times, values
 

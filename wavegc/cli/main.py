@@ -7,6 +7,7 @@ A command is a module of this package with `HELP`, `add_arguments(parser)` and
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -24,6 +25,8 @@ INTERRUPTED = 130
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """Raise, since argparse itself would print the message once a rank."""
+        if re.match(r"unrecognized arguments: -\w", message):
+            message += "; options for PETSc go after `--`"
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 

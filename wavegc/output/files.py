@@ -1,39 +1,35 @@
-"""Writing files so that a kill, a full disk or a flipped bit never passes unnoticed."""
+"""Writing files so that a kill leaves none half written, and a full disk is noticed."""
 
 from __future__ import annotations
 
 import errno
 import os
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from wavegc.collective import together
 from wavegc.errors import InputError
 
-if TYPE_CHECKING:
-    from mpi4py import MPI
 
-BLOCK_BYTES = 4 << 20
-
-
-def aside(path: Path) -> Path:
+def aside(path: Path, writer: str = "") -> Path:
     """Where `path` is written until it is whole. No pattern for results matches that name."""
-    return path.with_name(f".{path.name}.partial")
+    return path.with_name(f".{path.name}{writer}.partial")
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a name to write to, which then becomes `path`: a reader sees the old file or the new."""
+def replacing(path: Path, writer: str = "") -> Iterator[Path]:
+    """Give a name to write to, which then becomes `path`: a reader sees the old file or the new.
+
+    Processes that may write at the same time tell themselves apart by `writer`.
+    """
+    partial = aside(path, writer)
     try:
         with writing(path):
-            yield aside(path)
-            aside(path).replace(path)
+            yield partial
+            partial.replace(path)
     finally:
         with suppress(OSError):
-            aside(path).unlink()
+            partial.unlink()
 
 
 @contextmanager
@@ -76,16 +72,6 @@ def require_room(path: Path, size: int) -> None:
                 raise
         finally:
             file.truncate(end)
-
-
-def checksum(path: Path, size: int, comm: MPI.Comm) -> int:
-    """The sum of the CRC-32s of the blocks in a file's first `size` bytes, read by all ranks."""
-    total = 0
-    with together(comm), path.open("rb") as file:
-        for start in range(comm.rank * BLOCK_BYTES, size, comm.size * BLOCK_BYTES):
-            file.seek(start)
-            total += zlib.crc32(file.read(min(BLOCK_BYTES, size - start)), start // BLOCK_BYTES)
-    return int(comm.allreduce(total))
 
 
 def require_version(path: Path, found: int, known: int) -> None:

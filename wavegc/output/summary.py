@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from wavegc import __version__
 from wavegc.errors import InputError
@@ -21,11 +22,12 @@ FORMAT_VERSION = 1
 PACKAGES = ("firedrake", "petsc4py", "mpi4py", "h5py", "numpy", "scipy", "sympy")
 
 
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    """Replace the folder's summary. Call it on one rank."""
-    text = json.dumps(_finite({"format_version": FORMAT_VERSION, **summary}), indent=2)
-    with replacing(folder / SUMMARY) as partial:
-        partial.write_text(text + "\n", encoding="utf-8")
+def write_summary(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the folder's summary, and return it as stored. Several ranks may do so at once."""
+    stored = dict(_finite({**summary, "format_version": FORMAT_VERSION}))
+    with replacing(folder / SUMMARY, f".{uuid4().hex}") as partial:
+        partial.write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
+    return stored
 
 
 def read_summary(folder: Path | str) -> dict[str, Any]:

@@ -20,11 +20,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wavegc.errors import InputError
-from wavegc.output.files import BLOCK_BYTES, replacing, require_room, require_version, sync, writing
+from wavegc.output.files import replacing, require_room, require_version, sync, writing
 
 FORMAT_VERSION = 1
 JOURNAL_HEADER = f"wavegc journal {FORMAT_VERSION}".encode()
 NUMBER = np.dtype("<f8")
+BLOCK_BYTES = 4 << 20
 HDF5_OVERHEAD_BYTES = 16 << 10
 
 # What h5py raises for a damaged file depends on where the damage is.

@@ -91,28 +91,19 @@ def history_table(folder: Path, mark: Mark | None) -> Table:
     return Table(folder / HISTORY, {field.name: () for field in fields(History)}, {}, mark)
 
 
-def samples_due(slab: Slab, interval: float | None) -> range:
-    """The numbers of the samples in (start, end], and 0 in the first slab.
-
-    With no interval there is a sample at each step's end.
-    """
-    if interval is None:
-        first, last = slab.state.steps, slab.state.steps
-    else:
-        before, last = (math.floor(t * (1 + ROUNDING) / interval) for t in (slab.start, slab.end))
-        first = before + 1
-    return range(0 if slab.start == 0 else first, last + 1)
+def samples_due(slab: Slab, interval: float) -> range:
+    """The multiples of `interval` in (start, end], by their numbers; and 0 in the first slab."""
+    before, last = (math.floor(t * (1 + ROUNDING) / interval) for t in (slab.start, slab.end))
+    return range(0 if slab.start == 0 else before + 1, last + 1)
 
 
 def trace_rows(
-    slab: Slab, basis: NDArray[np.float64], interval: float | None
+    slab: Slab, basis: NDArray[np.float64], interval: float
 ) -> Iterator[NDArray[np.float64]]:
     """Blocks of rows (time, u, v, a), from the slab's basis as the receivers see it."""
     basis = basis.reshape(len(basis), -1)
     due, count = samples_due(slab, interval), max(1, BLOCK_NUMBERS // (3 * basis.shape[1]))
     for start in due[::count]:
-        numbers = np.arange(start, min(start + count, due.stop))
-        times = np.where(numbers > 0, slab.end, 0.0) if interval is None else numbers * interval
-        within = np.minimum(times, slab.end)
-        weights = slab.weights("u", within), slab.weights("v", within), slab.weights("v", within, 1)
+        times = np.arange(start, min(start + count, due.stop)) * interval
+        weights = slab.weights("u", times), slab.weights("v", times), slab.weights("v", times, 1)
         yield np.hstack([times[:, None], *(weight @ basis for weight in weights)])

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+REASONS = ("a signal", "--max-steps", "--walltime")
 
 # Launchers pass one Ctrl-C on twice in quick succession; a person takes longer.
 IMPATIENCE_SECONDS = 1.0
@@ -26,18 +27,17 @@ class Limits:
     request: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
 
-    def reason(self, steps: int) -> str | None:
-        """Why this rank would stop after `steps` steps, if it would.
+    def reached(self, steps: int) -> tuple[bool, bool, bool]:
+        """Which of `REASONS` this rank has to stop after `steps` steps.
 
         The clock allows one step in any case, so that a chain of short jobs gets somewhere.
         """
-        if self.request.is_set():
-            return "a signal"
-        if self.max_steps is not None and steps >= self.max_steps:
-            return "--max-steps"
-        if steps and self.walltime is not None and time.monotonic() - self.started >= self.walltime:
-            return "--walltime"
-        return None
+        elapsed = time.monotonic() - self.started
+        return (
+            self.request.is_set(),
+            self.max_steps is not None and steps >= self.max_steps,
+            self.walltime is not None and steps > 0 and elapsed >= self.walltime,
+        )
 
 
 @contextmanager

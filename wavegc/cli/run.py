@@ -1,0 +1,112 @@
+"""`wavegc run`: run a case, or go on with it."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from wavegc.cli.progress import Bar, Lines, duration, on_terminal
+from wavegc.study.stopping import Limits, caught_signals
+
+HELP = "Run a case, and write traces, snapshots, checkpoints and a summary."
+
+STOPPED = 75  # EX_TEMPFAIL: try again later.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE", help="the case file")
+    parser.add_argument(
+        "--output", type=Path, metavar="DIR", help="the folder for results (default: CASE-results)"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="overrides",
+        metavar="KEY=VALUE",
+        help="override a key of the case, as in time.step=0.01; may be repeated",
+    )
+    existing = parser.add_mutually_exclusive_group()
+    for choice, text in (
+        ("resume", "go on from the last checkpoint in DIR, or begin if it is empty"),
+        ("overwrite", "replace the results in DIR"),
+    ):
+        existing.add_argument(
+            f"--{choice}", dest="existing", action="store_const", const=choice, help=text
+        )
+    parser.add_argument("--max-steps", type=_count, metavar="N", help="stop after N more steps")
+    parser.add_argument(
+        "--walltime", type=_seconds, metavar="SECONDS", help="stop once this time has passed"
+    )
+    parser.epilog = (
+        "Options after `--` go to PETSc, as in `-- -ksp_view -log_view`. A run that is stopped by "
+        "--max-steps, --walltime, SIGTERM, SIGUSR1 or Ctrl-C writes a checkpoint and exits with 75."
+    )
+    parser.set_defaults(existing="refuse", catch_signals=caught_signals)
+
+
+def execute(args: argparse.Namespace) -> int:
+    limits = Limits(args.max_steps, args.walltime, args.signals)
+    folder = args.output or Path(f"{args.case.stem}-results")
+
+    from wavegc.case.load import load_case
+
+    # Before Firedrake is imported, so that a mistake in the case is reported at once.
+    case = load_case(args.case, args.overrides)
+
+    from mpi4py import MPI
+
+    from wavegc.study.run import run_case
+
+    comm = MPI.COMM_WORLD
+    # PETSc's monitors write past the bar, and would tear it.
+    display = Bar if on_terminal() and not args.petsc_options else Lines
+    with closing(display(case.time.end)) as observer:
+        summary = run_case(
+            case, folder, comm, existing=args.existing, limits=limits, observer=observer
+        )
+    if comm.rank == 0:
+        print("\n".join(_closing_lines(summary, folder)), flush=True)
+    return 0 if summary["status"] == "finished" else STOPPED
+
+
+def _closing_lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
+    is_finished = summary["status"] == "finished"
+    outcome = "Finished" if is_finished else f"Stopped by {summary['reason']}"
+    rejected = f" ({summary['rejected']} rejected)" if summary["rejected"] else ""
+    yield f"{outcome} at t = {summary['time']:g}, after step {summary['steps']}{rejected}."
+    seconds = {part: duration(value) for part, value in summary["seconds"].items()}
+    yield "  time      {setup} set-up, {stepping} stepping, {output} output".format(**seconds)
+    yield f"  solver    {summary['method']}, {summary['iterations']:.3g} iterations a step"
+    yield f"  memory    {summary['peak_memory_mb']:,.0f} MB at the peak"
+    energy = summary["energy"]
+    yield f"  energy    {energy['initial']:.6g} at the start, {energy['final']:.6g} now"
+    if summary.get("error_estimate") is not None:
+        yield f"  estimate  {summary['error_estimate']:.2e} for the error in time (energy norm)"
+    for norm in ("max", "l2") if "errors" in summary else ():
+        errors = (f"{key} {x:.3e}" for key, x in summary["errors"].items() if key.endswith(norm))
+        yield f"  errors    {', '.join(errors)}"
+    if is_finished:
+        yield f"Results are in {folder}. To see them: wavegc plot {folder}"
+    else:
+        yield f"The checkpoint is in {folder}. To go on, repeat the command with --resume."
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number of steps, such as 100")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not seconds >= 0:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds, such as 3600")
+    return seconds

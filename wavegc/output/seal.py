@@ -1,0 +1,69 @@
+"""A checksum at the very end of a file, where HDF5 does not look.
+
+It is checked on the raw bytes, because HDF5 and PETSc may crash or hang on a damaged file,
+the more so in parallel.
+"""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wavegc.collective import on_root, together
+from wavegc.output.files import sync
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+BLOCK_BYTES = 4 << 20
+MAGIC = b"wavegc\r\n"
+SEAL = struct.Struct("<8sQQ")  # the magic word, the number of bytes before it, their checksum
+
+
+def seal(path: Path, comm: MPI.Comm) -> None:
+    """Sync a file that all ranks have written and closed, and append its seal."""
+    with together(comm):
+        sync(path)
+    size = on_root(comm, lambda: path.stat().st_size)
+    total = checksum(path, size, comm)
+    on_root(comm, lambda: _append(path, SEAL.pack(MAGIC, size, total)))
+
+
+def damage(path: Path, comm: MPI.Comm) -> str | None:
+    """What is wrong with a sealed file, or None if nothing is. All ranks get the same answer."""
+    try:
+        if (found := on_root(comm, lambda: _read_seal(path))) is None:
+            return "it is cut short, or its end has been changed"
+        size, total = found
+        return None if checksum(path, size, comm) == total else "its checksum is wrong"
+    except OSError as error:
+        return f"it cannot be read: {error.strerror}"
+
+
+def checksum(path: Path, size: int, comm: MPI.Comm) -> int:
+    """The sum of the CRC-32s of the blocks in a file's first `size` bytes, read by all ranks."""
+    total = 0
+    with together(comm), path.open("rb") as file:
+        for start in range(comm.rank * BLOCK_BYTES, size, comm.size * BLOCK_BYTES):
+            file.seek(start)
+            total += zlib.crc32(file.read(min(BLOCK_BYTES, size - start)), start // BLOCK_BYTES)
+    return int(comm.allreduce(total))
+
+
+def _append(path: Path, data: bytes) -> None:
+    with path.open("ab") as file:
+        file.write(data)
+    sync(path)
+
+
+def _read_seal(path: Path) -> tuple[int, int] | None:
+    size = path.stat().st_size - SEAL.size
+    with path.open("rb") as file, suppress(struct.error):
+        file.seek(max(size, 0))
+        magic, sealed_size, total = SEAL.unpack(file.read(SEAL.size))
+        if (magic, sealed_size) == (MAGIC, size):
+            return size, total
+    return None

@@ -14,7 +14,14 @@ from wavegc.space.domain import build_domain, distribution
 from wavegc.space.geometry import CellMaps, reference_nodes
 
 MESHES = Path(__file__).parents[1] / "meshes"
-ROUND = "triangle6 quadrilateral8 quadrilateral9 tetrahedron10 hexahedron20 hexahedron27".split()
+ROUND = [
+    "triangle6",
+    "quadrilateral8",
+    "quadrilateral9",
+    "tetrahedron10",
+    "hexahedron20",
+    "hexahedron27",
+]
 WORLD = MPI.COMM_WORLD
 
 
@@ -121,13 +128,13 @@ def test_boxes_and_gmsh_meshes(shared_tmp):
 
 def test_a_wrong_name_lists_the_right_ones():
     plate = domain_of(file="plate-22.msh")
-    with pytest.raises(InputError, match="Did you mean 'west'.*west, Süd und West, 1, 12"):
+    with pytest.raises(InputError, match=r"Did you mean 'west'.*west, Süd und West, 1, 12"):
         plate.boundary_ids("wast")
     with pytest.raises(InputError, match="soft, whole plate, 1, 2, 3"):
         plate.region_ids(4)
     with pytest.raises(InputError, match=r"boundary\.joint.*inside the mesh"):
         plate.boundary_ids("joint")
-    with pytest.raises(InputError, match="xmin.*ymax"):
+    with pytest.raises(InputError, match=r"xmin.*ymax"):
         domain_of(box=[[0, 0], [1, 1]], cells=[1, 1]).boundary_ids("zmin")
 
 

@@ -3,7 +3,6 @@
 from itertools import product
 from pathlib import Path
 
-import firedrake as fd
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -90,7 +89,7 @@ def test_walls_far_from_the_origin():
     V = space_of(box=[corner.tolist(), (corner + 0.7).tolist()], cells=[7, 7])
     points = corner + np.array(list(product(np.linspace(0, 0.7, 15), repeat=2)))
     seen = probe_of(V, points).sample(places(V)[0].T)
-    assert seen.T == pytest.approx(points, abs=1e-7)
+    assert pytest.approx(points, abs=1e-7) == seen.T
     with pytest.raises(InputError):
         probe_of(V, [corner - 1e-6])
 

@@ -1,0 +1,1 @@
+"""PETSc preconditioners of type python, one a file."""

@@ -1,0 +1,93 @@
+"""The time loop."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from wavegc.solvers.adaptive import AdaptiveSteps
+from wavegc.solvers.estimate import Estimator
+from wavegc.solvers.failure import SolveError
+from wavegc.solvers.scheme import Scheme
+from wavegc.solvers.shifted.methods import Solver
+from wavegc.solvers.slab import Slab, State
+from wavegc.solvers.stepper import Stepper
+from wavegc.solvers.steps import EvenSteps, GivenNodes, StepControl
+from wavegc.solvers.system import System
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """A scheme and its steps: `nodes` if given, else even ones, or adaptive with a `tolerance`."""
+
+    scheme: Scheme
+    end: float
+    step: float | None = None
+    nodes: tuple[float, ...] | None = None
+    tolerance: float | None = None
+    postprocess: bool = False
+
+    def control(self, system: System) -> StepControl:
+        if self.nodes:
+            return GivenNodes(self.nodes)
+        step = self.step or self.end
+        if self.tolerance:
+            return AdaptiveSteps(system, self.scheme.degree, self.end, step, self.tolerance)
+        return EvenSteps(self.end, step)
+
+    def lengths(self) -> dict[float, int]:
+        """Roughly how many steps there will be of each length."""
+        if self.nodes:
+            return Counter(float(f"{b - a:.9g}") for a, b in pairwise(self.nodes))
+        step = self.step or self.end
+        return {step: max(round(self.end / step), 100 if self.tolerance else 1)}
+
+
+def march(system: System, state: State, stepping: Stepping, solver: Solver) -> Iterator[Slab]:
+    """Set up for the first step now, and return the slabs from `state` on, one at a time."""
+    if solver.assembles:
+        system = replace(system, operators=system.matrices())
+    stepper = Stepper(system, stepping.scheme, solver)
+    estimator = Estimator(system, stepper.tableau)
+    with _naming_the_step(state):
+        control = stepping.control(system)
+        if (node := control.propose(state)) is not None:
+            state = stepper.prepare(state, node)
+    return _slabs(state, stepping, stepper, estimator, control)
+
+
+def _slabs(
+    state: State, stepping: Stepping, stepper: Stepper, estimator: Estimator, control: StepControl
+) -> Iterator[Slab]:
+    scheme, tableau = stepping.scheme, stepper.tableau
+    liftings = scheme.continuity + stepping.postprocess
+    reported = tableau.lifted[liftings][:, : scheme.stages + liftings + 1]
+    while True:
+        with _naming_the_step(state):
+            if (node := control.propose(state)) is None:
+                break
+            state = stepper.prepare(state, node)
+            slab = stepper.advance(state, node)
+        measured = scheme.has_lifting or stepping.tolerance
+        correction = estimator.correction(slab) if measured else 0.0
+        accepted, notes = control.review(slab, correction)
+        if not accepted:
+            state = replace(state, rejected=state.rejected + 1, scalars=state.scalars | notes)
+            continue
+        if scheme.has_lifting:
+            notes |= estimator.totals(slab, correction)
+        state = replace(slab.state, scalars=state.scalars | notes)
+        yield replace(slab, table=tableau.scaled(reported, slab.end - slab.start), state=state)
+    # Freeing is collective, so it must not happen where only one rank abandons the loop.
+    stepper.solvers.clear()
+
+
+@contextmanager
+def _naming_the_step(state: State) -> Iterator[None]:
+    try:
+        yield
+    except SolveError as error:
+        raise SolveError(f"At step {state.steps + 1}, from t = {state.time:g}, {error}.") from None

@@ -1,0 +1,84 @@
+"""The matrix-free method: COCG with the diagonal, on the operators' own products."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from petsc4py import PETSc
+
+from wavegc.preconditioners.complex_diagonal import ComplexDiagonal
+from wavegc.solvers.shifted import krylov
+from wavegc.solvers.shifted.cocg import COCG
+from wavegc.solvers.shifted.stiffness import stiffness
+from wavegc.solvers.system import ShiftedProduct, System, Values
+
+
+class MatrixFreeSolver:
+    """PETSc sees real vectors, with the real and the imaginary part of each row side by side."""
+
+    def __init__(self, system: System, s: complex, rtol: float) -> None:
+        self.shifted = ShiftedMatrix(system, s)
+        sizes = 2 * system.operators.rows, PETSc.DECIDE
+        self.A = PETSc.Mat().createPython((sizes, sizes), self.shifted, system.operators.comm)
+        self.A.setUp()
+        self.ksp = krylov.new_ksp(self.A, self.A, rtol)
+        diagonal = ComplexDiagonal(self.shifted.inverse_diagonal())
+        self.ksp.pc.setType("python")
+        self.ksp.pc.setPythonContext(diagonal)
+        if "pc_type" in PETSc.Options():
+            self.ksp.setType("gmres")  # COCG has the diagonal built in
+        else:
+            self.ksp.setType("python")
+            self.ksp.setPythonContext(COCG(self.shifted, diagonal.inverse, stiffness(system, s)))
+        krylov.apply_options(self.ksp, "matrix-free")
+
+    def solve(self, rhs: Values) -> tuple[Values, int]:
+        b = np.ascontiguousarray(rhs, dtype=complex)
+        b[self.shifted.system.fixed] = 0
+        x = np.empty_like(b)
+        iterations = krylov.solve(self.ksp, b.view(float), x.view(float))
+        return x if self.shifted.s.imag else x.real, iterations
+
+    def destroy(self) -> None:
+        self.ksp.destroy()
+        self.A.destroy()
+
+
+class ShiftedMatrix:
+    """M/s + C + sK with the matched layers' term, as the context of a PETSc matrix."""
+
+    def __init__(self, system: System, s: complex) -> None:
+        self.system, self.s, self.comm = system, s, system.operators.comm
+
+    @cached_property
+    def single(self) -> ShiftedProduct:
+        return self._product(single=True)
+
+    @cached_property
+    def double(self) -> ShiftedProduct:
+        return self._product(single=False)
+
+    def inverse_diagonal(self) -> Values:
+        """Zero in the fixed rows, which keeps them out of the iteration."""
+        inverse = 1 / self._diagonal()
+        inverse[self.system.fixed] = 0
+        return inverse
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        product = self.double
+        product.x[:] = x.array_r.view(complex)
+        product()
+        product.y[self.system.fixed] = 0
+        y.array_w[:] = product.y.view(float)
+
+    def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
+        diagonal.array_w[:] = np.abs(self._diagonal()).repeat(2)
+
+    def _diagonal(self) -> Values:
+        diagonal = self.system.operators.diagonal(1 / self.s, 1, self.s)
+        return diagonal + self.system.memory.diagonal(self.s) if self.system.memory else diagonal
+
+    def _product(self, single: bool) -> ShiftedProduct:
+        product = self.system.operators.shifted(self.s, single)
+        return self.system.memory.shifted(self.s, product) if self.system.memory else product

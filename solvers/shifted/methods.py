@@ -1,0 +1,71 @@
+"""The choice of a method, and its solvers for the last few step sizes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from wavegc.solvers.schur import Block
+from wavegc.solvers.shifted.assembled import DirectSolver, FieldsplitSolver
+from wavegc.solvers.shifted.matrix_free import MatrixFreeSolver
+from wavegc.solvers.system import System, Values
+
+Method = Literal["direct", "fieldsplit", "matrix-free"]
+STEP_SIZES_KEPT = 6
+
+
+class ShiftedSolver(Protocol):
+    """For one shift."""
+
+    def solve(self, rhs: Values) -> tuple[Values, int]:
+        """The solution, zero in the fixed rows, and the iterations taken. May overwrite `rhs`."""
+
+    def destroy(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How to solve a slab."""
+
+    method: Method
+    condense: bool = False  # eliminate the cells' interiors, where the method assembles
+    rtol: float = 1e-10
+    factor_splits: bool = True  # whether fieldsplit can afford a Cholesky factor
+
+    @property
+    def assembles(self) -> bool:
+        return self.method != "matrix-free"
+
+    def for_shift(self, system: System, s: complex) -> ShiftedSolver:
+        if self.method == "direct":
+            return DirectSolver(system, s, self.condense, self.rtol)
+        if self.method == "fieldsplit":
+            return FieldsplitSolver(system, s, self.condense, self.rtol, self.factor_splits)
+        return MatrixFreeSolver(system, s, self.rtol)
+
+
+class SolverCache:
+    """Nothing is assembled or factored again for a step size that was used lately."""
+
+    def __init__(self, system: System, blocks: tuple[Block, ...], solver: Solver) -> None:
+        self.system, self.blocks, self.solver = system, blocks, solver
+        self.kept: dict[float, list[ShiftedSolver]] = {}
+
+    def for_step(self, start: float, end: float) -> tuple[float, list[ShiftedSolver]]:
+        """The step size, up to the rounding of its nodes, and a solver for each block."""
+        rounding = 4 * np.spacing(end)
+        tau = next((tau for tau in self.kept if abs(end - start - tau) <= rounding), end - start)
+        solvers = self.kept.pop(tau, None)
+        if solvers is None:
+            self.clear(keep=STEP_SIZES_KEPT - 1)
+            solvers = [self.solver.for_shift(self.system, tau * b.shift) for b in self.blocks]
+        self.kept[tau] = solvers
+        return tau, solvers
+
+    def clear(self, keep: int = 0) -> None:
+        """Free all but the step sizes that were used last."""
+        while len(self.kept) > keep:
+            for solver in self.kept.pop(next(iter(self.kept))):
+                solver.destroy()

@@ -1,0 +1,74 @@
+"""COCG's vectors, and its fused passes over them (sweeps.cpp)."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable
+from functools import partial
+from math import sqrt
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from wavegc.collective import together
+from wavegc.solvers.native import compile_library
+from wavegc.solvers.system import ShiftedProduct, Values
+
+
+class Sweeps:
+    """The direction p and its image q are the product's own buffers, so nothing is copied."""
+
+    def __init__(self, comm: MPI.Comm, product: ShiftedProduct, inverse_diagonal: Values) -> None:
+        self.comm, self.product = comm, product
+        self.is_single = product.x.dtype == np.complex64
+        self.inverse = inverse_diagonal.astype(product.x.dtype, copy=False)
+        self.x, self.r = np.zeros((2, len(self.inverse)), dtype=product.x.dtype)
+        self.numbers = np.zeros(3, dtype=complex)  # factors on the way in, sums on the way out
+        with together(comm):
+            self.library = compile_library(Path(__file__).with_suffix(".cpp").read_text(), "sweeps")
+        p, q = product.x, product.y
+        self._turn = self._bound("turn", self.inverse, self.r, p, self.x)
+        self._dot = self._bound("dot", p, q)
+        self._descend = self._bound("descend", self.inverse, q, self.r)
+
+    def start(self, b: Values, scale: float) -> tuple[complex, float]:
+        """Begin from x = 0 and the residual `scale` b."""
+        self.x[:] = self.product.x[:] = self.product.y[:] = 0
+        return self.restart(b, scale)
+
+    def restart(self, residual: Values, scale: float) -> tuple[complex, float]:
+        """Replace the residual, and keep the direction."""
+        self.numbers[0] = scale
+        self._bound("load", residual, self.r)()
+        return self.descend(0)
+
+    def turn(self, alpha: complex, beta: complex) -> complex:
+        """x += α p;  p = D⁻¹r + β p;  q = A p. Returns pᵀq."""
+        self.numbers[:2] = alpha, beta
+        self._turn()
+        self.product()
+        self._dot()
+        return self._sums()[0]
+
+    def descend(self, alpha: complex) -> tuple[complex, float]:
+        """r -= α q. Returns rᵀD⁻¹r and the residual norm."""
+        self.numbers[0] = alpha
+        self._descend()
+        rho, square, _ = self._sums()
+        return rho, sqrt(square.real)
+
+    def add_to(self, total: Values, alpha: complex, scale: float) -> None:
+        """total += (x + α p) / scale;  x = 0."""
+        self.numbers[:2] = alpha, 1 / scale
+        self._bound("unload", self.product.x, self.x, total)()
+
+    def _sums(self) -> list[complex]:
+        if self.comm.size > 1:
+            self.comm.Allreduce(MPI.IN_PLACE, self.numbers)
+        return self.numbers.tolist()  # type: ignore[no-any-return]
+
+    def _bound(self, name: str, *vectors: Values) -> Callable[[], object]:
+        function = self.library[f"{name}_{'float' if self.is_single else 'double'}"]
+        addresses = (ctypes.c_void_p(array.ctypes.data) for array in (self.numbers, *vectors))
+        return partial(function, ctypes.c_long(len(self.r)), *addresses)

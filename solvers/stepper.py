@@ -131,5 +131,5 @@ class Stepper:
 
 def _accumulate(block: Block, rows: Table, change: Values, factor: complex) -> None:
     change *= factor
-    for row, part in zip(rows, block.split(change), strict=True):
-        row += part
+    for row, part in enumerate(block.split(change)):
+        rows[row] += part

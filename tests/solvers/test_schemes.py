@@ -1,5 +1,7 @@
 """The schemes against their defining conditions, and the laws that follow from those."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -102,7 +104,7 @@ def test_exactly_the_promised_derivatives_are_continuous(name):
     continuity = Scheme.parse(name).continuity
 
     def jump(field, n):
-        pairs = zip(slabs, slabs[1:], strict=False)
+        pairs = pairwise(slabs)
         return max(
             np.abs(getattr(a, field)(a.end, n) - getattr(b, field)(a.end, n)).max()
             for a, b in pairs

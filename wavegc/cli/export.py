@@ -1,0 +1,61 @@
+"""`wavegc export`: a run's fields as VTK, or its traces as CSV or SEG-Y."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wavegc.cli.viewing import add_shared_arguments, finite, write_once
+from wavegc.errors import InputError
+
+if TYPE_CHECKING:
+    from wavegc.output.results import Results
+
+HELP = "Convert a run's fields to VTK, or its traces to CSV or SEG-Y."
+
+_OPTIONS = {"vtk": ("time",), "csv": ("quantity",), "segy": ("quantity", "interval", "scale")}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", required=True, choices=tuple(_OPTIONS), type=str.lower)
+    parser.add_argument(
+        "--output",
+        required=True,
+        metavar="PATH",
+        help="a file or a folder; for vtk, a folder or .pvd holds all times, .vtu or .vtk one",
+    )
+    add_shared_arguments(parser)
+    parser.add_argument(
+        "--interval", type=_positive, metavar="DT", help="segy: resample to this interval"
+    )
+    parser.add_argument(
+        "--scale", type=_positive, metavar="FACTOR", help="segy: multiply times and lengths by this"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    for option in ("time", "quantity", "interval", "scale"):
+        if getattr(args, option) is not None and option not in _OPTIONS[args.format]:
+            raise InputError(f"--{option} does not apply to --format {args.format}. Leave it out.")
+    return write_once(args.folder, lambda results: _export(results, args))
+
+
+def _export(results: Results, args: argparse.Namespace) -> list[Path]:
+    if args.format == "vtk":
+        from wavegc.output.export.vtk import export_vtk
+
+        return export_vtk(results, args.output, args.time)
+    if args.format == "csv":
+        from wavegc.output.export.csv import export_csv
+
+        return export_csv(results, args.output, args.quantity or "u")
+    from wavegc.output.export.segy import export_segy
+
+    return export_segy(results, args.output, args.quantity or "u", args.interval, args.scale or 1)
+
+
+def _positive(text: str) -> float:
+    if not 1e-100 < (number := finite(text)) < 1e100:
+        raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
+    return number

@@ -1,0 +1,1 @@
+"""Fields on VTK's Lagrange cells: sampled from a model, stored, indexed for ParaView and read."""

@@ -1,0 +1,41 @@
+"""The field in a run's newest checkpoint, which stands in where there are no snapshots."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+from wavegc.case.load import parse_case
+from wavegc.errors import InputError
+from wavegc.output.checkpoints import latest_fields
+from wavegc.output.fields.grid import Grid
+from wavegc.output.fields.lattice import Floats
+from wavegc.output.fields.sampler import Sampler
+from wavegc.space.model import discretise
+
+
+class CheckpointFrame:
+    """A `Frame`, loaded by this process alone. `notes` tells the user what it had to leave out."""
+
+    grid_name = "checkpoint"
+
+    def __init__(self, folder: Path) -> None:
+        self._fields = latest_fields(folder, MPI.COMM_SELF)
+        self.time = self._fields.time
+        self.notes: list[str] = []
+        V = self._fields.u.function_space()
+        self._sampler = Sampler(V)
+        try:
+            case = parse_case(self._fields.case, folder)
+            material = discretise(case, MPI.COMM_SELF, V.mesh()).material
+        except InputError as error:
+            self.notes.append(f"The material is left out, since the case no longer loads: {error}")
+            material = {}
+        self._grid = self._sampler.grid(material)
+
+    def grid(self) -> Grid:
+        return self._grid
+
+    def values(self, quantity: str) -> Floats:
+        return self._sampler.values(getattr(self._fields, quantity))

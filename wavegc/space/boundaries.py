@@ -1,0 +1,100 @@
+"""Which condition holds where, and the rows and values that Dirichlet sides fix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavegc.case.schema import Case
+from wavegc.collective import together
+from wavegc.errors import InputError
+from wavegc.solvers.system import Indices, Signal, Vector
+from wavegc.space.domain import Domain
+from wavegc.space.fields import Field
+from wavegc.space.functionals import Functional
+from wavegc.space.geometry import Array
+from wavegc.space.sampler import Sampler
+from wavegc.space.signals import field_signal, probe
+
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Side:
+    """A part of the boundary with one condition, and the data that the case gives for it."""
+
+    type: str
+    ids: tuple[int, ...]
+    value: Field | None
+
+
+def boundary_sides(case: Case, domain: Domain) -> list[Side]:
+    """The boundary cut into sides. Where groups overlap, the later key holds."""
+    named = [key for key in case.boundary if key != "default"]
+    holder = dict.fromkeys(domain.exterior_ids, "default")
+    for key in named:
+        holder |= dict.fromkeys(domain.boundary_ids(key), key)
+    sides = []
+    for key in "default", *named:
+        condition, ids = case.boundary[key], tuple(i for i in holder if holder[i] == key)
+        if ids:
+            value = condition.value and Field(condition.value, f"boundary.{key}.value")
+            sides.append(Side(condition.type, ids, value or None))
+        elif key != "default":
+            raise InputError(
+                f"boundary.{key}: it would have no effect, since "
+                f"boundary.{holder[domain.boundary_ids(key)[0]]} follows it and covers the same "
+                "facets. Remove one of the two, or put the smaller group last."
+            )
+    return sides
+
+
+def ids_of(sides: list[Side], *types: str) -> tuple[int, ...]:
+    return tuple(sorted(i for side in sides if side.type in types for i in side.ids))
+
+
+def dirichlet(
+    sides: list[Side], exact: Field | None, sampler: Sampler, bounds: Array
+) -> tuple[Indices, tuple[Signal, ...]]:
+    """The fixed rows and their values. The wall behind a matched layer is fixed at zero.
+
+    A node that two sides share takes data rather than zero, and the later side's data.
+    """
+    fixed, _ = sampler.wall(ids_of(sides, "dirichlet", "pml"))
+    data = [(s.ids, s.value) for s in sides if s.type == "dirichlet" and s.value is not None]
+    if exact is not None:
+        data = [(ids_of(sides, "dirichlet"), exact)]
+    taken, signals = np.empty(0, int), []
+    for ids, field in reversed(data):
+        if ids and not field.is_zero:
+            nodes, points = sampler.wall(ids)
+            free = ~np.isin(nodes, taken)
+            taken, rows = np.union1d(taken, nodes), _rows(nodes[free], sampler)
+            values = _at_points(points[free], sampler, bounds)
+            signals += field_signal(field, values, rows, bounds, sampler.mesh.comm)
+    return _rows(fixed, sampler), tuple(signals)
+
+
+def _at_points(points: Array, sampler: Sampler, bounds: Array) -> Functional:
+    """Values at a wall's nodes. A shape that is only rounding there, as sin(πx) at 1, is zero."""
+    comm = sampler.mesh.comm
+
+    def values(field: Field, t: float | None) -> Vector:
+        nodal = field(points, t or 0.0)
+        if t is None:
+            with together(comm):
+                field.require_finite(nodal, points)
+            typical = np.median(
+                np.abs(probe(field, bounds, np.zeros(1))).reshape(len(nodal), -1).max(0)
+            )
+            if comm.allreduce(np.abs(nodal).max(initial=0), op=max) <= _ROUNDING * typical:
+                nodal[:] = 0
+        return nodal.T.ravel()
+
+    return values
+
+
+def _rows(nodes: Indices, sampler: Sampler) -> Indices:
+    block = sampler.space.block_size
+    return (block * nodes[:, None] + np.arange(block)).ravel()

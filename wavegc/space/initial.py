@@ -1,0 +1,97 @@
+"""The initial data, brought into the space."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from wavegc.collective import together
+from wavegc.solvers.auxiliary import solve_definite
+from wavegc.solvers.system import System, Vector, total
+from wavegc.space.fields import Field
+from wavegc.space.functionals import Functionals, sampled
+from wavegc.space.geometry import Array
+from wavegc.space.reference import Rule
+
+_RITZ_SLACK = 3  # times the interpolant's distance from the L2 projection
+
+
+@dataclass(frozen=True)
+class InitialData:
+    """u and v at t = 0; None stands for zero."""
+
+    fields: tuple[Field | None, Field | None]
+    projection: str
+    system: System
+    integrals: Functionals
+    bounds: Array
+
+    def require_finite(self) -> None:
+        """A quick look at a few points of each cell, before any long work."""
+        sampler = self.integrals.sampler
+        with together(sampler.mesh.comm):
+            for field in filter(None, self.fields):
+                for batch in sampler.cells(Rule.gauss(2)):
+                    sampled(field, batch, None)
+
+    def vectors(self) -> tuple[Vector, Vector]:
+        """Both, with the Dirichlet data in the fixed rows."""
+        return self._vector(0), self._vector(1)
+
+    def _vector(self, derivative: int) -> Vector:
+        field, system = self.fields[derivative], self.system
+        walls = total(system.fixed_values, system.operators.rows, 0.0, derivative)
+        if field is None or field.is_zero:
+            return walls
+        if self.projection == "l2":
+            return self._l2(field, walls)
+        vector = self._interpolant(field)
+        if self.projection == "ritz":
+            vector = self._ritz(field, vector)
+        vector[system.fixed] = walls[system.fixed]
+        return vector
+
+    def _interpolant(self, field: Field) -> Vector:
+        """At a node where the field jumps, the mean over the cells around it."""
+        sampler = self.integrals.sampler
+        batches, block = sampler.nodes(sampler.space), sampler.space.block_size
+        sums = sampler.assemble(batches, lambda batch: sampled(field, batch, None))
+        counts = sampler.assemble(
+            sampler.nodes(sampler.space), lambda batch: np.ones((block, *batch.nodes.shape))
+        )
+        return sums / counts
+
+    def _l2(self, field: Field, walls: Vector) -> Vector:
+        operators, fixed = self.system.operators, self.system.fixed
+        rhs = self.integrals.inertia(field, None)
+        return solve_definite(operators, 1, 0, rhs, fixed, walls[fixed])
+
+    def _ritz(self, field: Field, interpolant: Vector) -> Vector:
+        """The projection in the energy, with the field's own values on the Dirichlet sides.
+
+        It sees only the gradient, and so misses a jump: such a field gets its L2 projection.
+        """
+        operators, fixed = self.system.operators, self.system.fixed
+        rhs, shift = self.integrals.stiffness(field, None), 0.0
+        if not operators.comm.allreduce(len(fixed)):
+            shift = self._slowest_rate()
+            rhs += shift * self.integrals.inertia(field, None)
+        ritz = solve_definite(operators, shift, 1, rhs, fixed, interpolant[fixed])
+        if not field.is_piecewise:
+            return ritz
+        l2 = self._l2(field, interpolant)
+        near = self._norm(ritz - l2) <= _RITZ_SLACK * self._norm(interpolant - l2)
+        return ritz if near else l2
+
+    def _slowest_rate(self) -> float:
+        """About the square of the lowest frequency: so much of M makes K definite."""
+        medium = self.integrals.medium
+        largest = np.array([c.dat.data_ro.max(initial=0) for c in (medium.modulus, medium.inertia)])
+        self.system.operators.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)
+        return float(largest[0] / largest[1] / np.ptp(self.bounds, axis=0).max() ** 2)
+
+    def _norm(self, vector: Vector) -> float:
+        operators = self.system.operators
+        return float(np.sqrt(operators.comm.allreduce(vector @ operators.product(1, 0, 0, vector))))

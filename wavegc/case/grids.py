@@ -41,7 +41,7 @@ class Grid(Table):
         for key in ("shape", "origin"):
             if key in self.model_fields_set and len(getattr(self, key)) != dim:
                 raise Mistake(key, f"spacing has {dim} entries, so give {dim} here too")
-        return self.model_copy(update={"origin": self.origin or (0.0,) * dim})
+        return self._filled(origin=self.origin or (0.0,) * dim)
 
     def __call__(self, points: NDArray[np.float64], positive: bool = True) -> NDArray[np.float64]:
         """Values at points[..., dim], from only the part of the file around them.

@@ -111,7 +111,7 @@ class Time(Table):
         for key in ("step", "tolerance", "end"):
             if getattr(self, key) and (key != "end" or self.end != nodes[-1]):
                 raise Mistake(key, "nodes already fix every step; remove one of the two keys")
-        return self.model_copy(update={"end": nodes[-1]})
+        return self._filled(end=nodes[-1])
 
 
 def _coefficient(value: Any, info: ValidationInfo) -> Formula | Grid:
@@ -278,7 +278,7 @@ class Case(Table):
         if not self.receivers.interval:
             step = self.time.step or self.time.end / (len(self.time.nodes or ()) - 1)
             update["receivers"] = self.receivers.model_copy(update={"interval": step})
-        return self.model_copy(update=update)
+        return self._filled(**update)
 
     def resolved(self) -> dict[str, Any]:
         """The case with its defaults and absolute paths, as plain data that parses back."""

@@ -85,7 +85,7 @@ class Source(Table):
         if self.frequency is None:
             raise Mistake("frequency", "missing; a Ricker wavelet needs its peak frequency")
         delay = 1.5 / self.frequency if self.delay is None else self.delay
-        return self.model_copy(update={"wavelet": "ricker", "delay": delay})
+        return self._filled(wavelet="ricker", delay=delay)
 
     def _check_orientation(self) -> None:
         if self.direction is not None and self.moment is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BaseModel,
@@ -44,6 +44,11 @@ class Table(BaseModel):
     def known_keys(cls) -> list[str]:
         """The keys as the file spells them."""
         return [field.alias or name for name, field in cls.model_fields.items()]
+
+    def _filled(self, **defaults: Any) -> Self:
+        """Set defaults that depend on other keys. For validators only: the table is frozen."""
+        self.__dict__.update(defaults)
+        return self
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,114 @@
+"""`wavegc check`: validate a case and its files, and say what a run would take."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from wavegc.cli.arguments import add_case
+
+if TYPE_CHECKING:
+    from wavegc.case.schema import Case
+    from wavegc.study.resolution import Resolution
+
+HELP = "Validate a case and its files without stepping, and estimate what a run needs."
+
+Lines = Iterator[tuple[str, str]]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from wavegc.case.load import load_case
+
+    case = load_case(args.case, args.overrides)
+
+    from mpi4py import MPI
+
+    from wavegc.study.resources import require_memory
+
+    comm = MPI.COMM_WORLD
+    require_memory(case, comm)
+    lines, doubts = _examine(case)
+    if comm.rank == 0:
+        print("\n".join(f"{label:<21}{text}" for label, text in lines), flush=True)
+        for doubt in doubts:
+            print(f"warning: {doubt}", file=sys.stderr, flush=True)
+        print(f"{args.case} is valid{', but see above' if doubts else ''}.")
+    return 0
+
+
+def _examine(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
+    """The report's labelled lines, and the warnings."""
+    from mpi4py import MPI
+
+    from wavegc.case.stations import receivers
+    from wavegc.space.model import discretise
+    from wavegc.space.points import Probe
+    from wavegc.study.advice import warnings
+    from wavegc.study.choice import choose_solver
+    from wavegc.study.resolution import Resolution
+    from wavegc.study.resources import disk_needed, in_units, require_memory, size_of
+
+    comm = MPI.COMM_WORLD
+    model, size = discretise(case, comm), size_of(case, comm)
+    stations = receivers(case, size.dim)
+    if stations.names:
+        Probe(model.space, stations.positions, [f"receiver '{name}'" for name in stations.names])
+    choice = choose_solver(model)
+    memory = require_memory(case, comm, choice.memory_bytes)
+    disk = disk_needed(case, size, len(stations.names))
+    parts = ", ".join(f"{in_units(amount)} {kind}" for kind, amount in disk.items() if amount)
+    space = f"{case.space.family} of degree {case.space.degree}, {case.space.mass} mass"
+    lines = [
+        ("equation", f"{case.equation}, in {size.dim}D"),
+        ("unknowns", f"{model.unknowns:,} on {size.cells:,} cells; {space}"),
+        ("steps", _steps(case)),
+        ("sources, receivers", f"{len(case.sources):,}, {len(stations.names):,}"),
+        *_resolution(Resolution.of(model)),
+        ("solver", f"{choice.method}{', condensed' * choice.condense}: {choice.reason}"),
+        ("memory", f"about {in_units(memory)} on {comm.size} rank{'s' * (comm.size > 1)}"),
+        ("disk", f"about {in_units(sum(disk.values()))}: {parts}"),
+    ]
+    return lines, warnings(model)
+
+
+def _steps(case: Case) -> str:
+    time = case.time
+    if time.step is None:
+        steps = f"{len(time.nodes or ()) - 1:,} as listed"
+    elif time.tolerance:
+        steps = f"adaptive from {time.step:g}"
+    else:
+        steps = f"{math.ceil(time.end / time.step * (1 - 1e-12)):,} of {time.step:g}"
+    return f"{steps}, to t = {time.end:g}; {time.scheme}{', lifted' * time.postprocess}"
+
+
+def _resolution(resolution: Resolution) -> Lines:
+    from wavegc.study.resolution import GOOD
+
+    band = resolution.band
+    yield "wave speeds", f"{resolution.slowest:.6g} to {resolution.fastest:.6g}"
+    if band is None:
+        yield "points a wavelength", "unknown, since no source or data oscillates"
+        yield "steps a period", "unknown"
+        return
+    f = band.highest
+    points, steps = resolution.points_a_wavelength(f), resolution.steps_a_period(f)
+    first = " for the first step" if resolution.case.time.tolerance else ""
+    yield "frequency", f"{band.dominant:.3g} dominant, {f:.3g} highest"
+    yield (
+        "points a wavelength",
+        f"{points:.3g} at the highest frequency; {resolution.points_needed(GOOD):.2g} is good",
+    )
+    yield "steps a period", f"{steps:.3g}{first}; {resolution.steps_needed(GOOD):.2g} is good"
+    yield (
+        "suggested",
+        f"cell size {resolution.good_cell_size(f):g} (where the material is slowest), "
+        f"step {resolution.good_step(f):g}",
+    )

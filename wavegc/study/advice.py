@@ -1,0 +1,114 @@
+"""Warnings about a case that is valid, but will probably not give what its author wants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavegc.case.schema import Case
+from wavegc.case.sources import Source, WaveletFile
+from wavegc.case.wavelets import read_samples, wavelet
+from wavegc.space.model import Model
+from wavegc.study.resolution import TOLERABLE, Resolution
+from wavegc.study.spectrum import sample_times
+
+_CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
+_MOST_OF_A_KIND = 3
+
+
+def warnings(model: Model) -> list[str]:
+    """Each names a key, the doubt and a cure. Collective, and the same on all ranks."""
+    resolution = Resolution.of(model)
+    kinds = (
+        _units(resolution, float(np.ptp(model.domain.bounds, axis=0).max())),
+        _coarseness(resolution),
+        _wavelets(model.case),
+    )
+    return [text for kind in kinds for text in _first_few(list(kind))]
+
+
+def _first_few(texts: list[str]) -> list[str]:
+    if len(texts) <= _MOST_OF_A_KIND + 1:
+        return texts
+    *first, last = texts[:_MOST_OF_A_KIND]
+    return [*first, f"{last} ({len(texts) - _MOST_OF_A_KIND} more like this.)"]
+
+
+def _units(resolution: Resolution, extent: float) -> Iterator[str]:
+    slowest, fastest, band = resolution.slowest, resolution.fastest, resolution.band
+    reach = fastest * resolution.case.time.end
+    if fastest < 20 and extent >= 100 and reach < extent / 20:
+        yield (
+            f"material: speeds up to {fastest:g} look like km/s on a mesh in metres. Waves would "
+            f"travel {reach:.3g} in the whole run, and the mesh is {extent:g} long. Multiply them "
+            "by 1000, for a grid with scale = 1000."
+        )
+    elif slowest > 100 and band and slowest / band.highest > 30 * extent:
+        yield (
+            f"material: speeds from {slowest:g} look like m/s on a mesh in kilometres. The "
+            f"shortest wave is {slowest / band.highest:.3g} long, and the mesh {extent:g}. "
+            "Give both in one unit."
+        )
+
+
+def _coarseness(resolution: Resolution) -> Iterator[str]:
+    case, band = resolution.case, resolution.band
+    if band is None or case.exact:  # With [exact], the run measures its own error.
+        return
+    f = band.highest
+    points, needed = resolution.points_a_wavelength(f), resolution.points_needed(TOLERABLE)
+    if points < needed:
+        yield (
+            f"mesh: too few points a wavelength: {points:.2g} at frequency {f:.3g}, where degree "
+            f"{case.space.degree} needs {needed:.2g}. Use cells of "
+            f"{resolution.good_cell_size(f):g} where the material is slowest, or raise space.degree."
+        )
+    steps, needed = resolution.steps_a_period(f), resolution.steps_needed(TOLERABLE)
+    if steps < needed and case.time.tolerance is None:
+        yield (
+            f"time.{'nodes' if case.time.nodes else 'step'}: too few steps a period: {steps:.2g} "
+            f"at frequency {f:.3g}, where {case.time.scheme} needs {needed:.2g}. Use steps of "
+            f"{resolution.good_step(f):g}, or a scheme of a higher degree."
+        )
+    table = case.receivers
+    if (table.positions or table.file or table.lines) and table.interval * band.dominant > 1 / 3:
+        yield (
+            f"receivers.interval: samples {table.interval:g} apart alias the traces. "
+            f"Use {0.25 / f:.1g}; it does not change the step."
+        )
+
+
+def _wavelets(case: Case) -> Iterator[str]:
+    times = sample_times(case)
+    for number, source in enumerate(case.sources):
+        if source.position is None:
+            continue
+        if source.wavelet != "ricker" and source.frequency is not None:
+            yield f"source.{number}.frequency: only a Ricker wavelet uses it. Remove it."
+        if doubt := _timing(source, times):
+            yield f"source.{number}: {doubt}"
+
+
+def _timing(source: Source, run: np.ndarray) -> str | None:
+    """Whether the wavelet has begun before the run, or does not sound within it."""
+    delay, signal = source.delay or 0.0, wavelet(source)
+    if isinstance(source.wavelet, WaveletFile):
+        times = read_samples(source.wavelet.file)[0] + delay
+        cure = f"Set delay = {delay - times[0]:.6g}." if times[0] < 0 else "Let it rise from zero."
+    elif source.wavelet == "ricker" and source.frequency:
+        times = delay + np.linspace(-3, 3, 601) / source.frequency
+        cure = f"Set delay = {1.5 / source.frequency:.3g} or more."
+    else:
+        times, cure = run, "Let it rise from zero."
+    times = np.append(times, [0.0, run[-1]])
+    sizes = np.nan_to_num(np.abs(signal(times, 0)), posinf=0)
+    peak, early = sizes.max(), sizes[times <= 0].max()
+    if early > _CUT_OFF * peak:
+        return (
+            f"the wavelet is cut off at t = 0, having reached {100 * early / peak:.3g} % of its "
+            f"peak. The jump excites waves that no mesh resolves. {cure}"
+        )
+    if sizes[times <= run[-1]].max() <= _CUT_OFF * peak:
+        return "the wavelet is silent until time.end. Check its delay, and the unit of time."
+    return None

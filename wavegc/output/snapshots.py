@@ -17,7 +17,7 @@ from wavegc.output.fields.vtkhdf import INDEX, write_index
 from wavegc.output.traces import samples_due
 
 if TYPE_CHECKING:
-    from wavegc.output.fields.sampler import Sampler
+    from wavegc.output.fields.resampler import Resampler
     from wavegc.solvers.slab import Slab
     from wavegc.space.model import Model
 
@@ -51,19 +51,21 @@ class Snapshots:
         on_root(self._comm, self._list)
 
     @cached_property
-    def _sampler(self) -> Sampler:
-        from wavegc.output.fields.sampler import Sampler  # Readers of FILES need no Firedrake.
+    def _resampler(self) -> Resampler:
+        from wavegc.output.fields.resampler import Resampler  # Readers of FILES need no Firedrake.
 
-        return Sampler(self._model.space)
+        return Resampler(self._model.space)
 
     @cached_property
     def _grid_name(self) -> str:
-        return store.write_grid(self._folder, self._sampler.grid(self._model.material), self._comm)
+        return store.write_grid(
+            self._folder, self._resampler.grid(self._model.material), self._comm
+        )
 
     def _write(self, slab: Slab, t: float) -> None:
         frame = StoredFrame(store.snapshot_path(self._folder, self.written), t, self._grid_name)
         fields = {
-            name: self._sampler.values(self._model.function(at(min(t, slab.end)), name))
+            name: self._resampler.values(self._model.function(at(min(t, slab.end)), name))
             for name, at in (("u", slab.u), ("v", slab.v))
         }
         store.write_frame(frame, fields, self._comm)

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from wavegc.errors import InputError
 from wavegc.output.files import replacing
-from wavegc.output.folder import LOCK, RESULTS
+from wavegc.output.folder import DATA, LOCK
 from wavegc.output.results import Results
+from wavegc.output.summary import SUMMARY
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CURE = "Choose another --output."
@@ -21,7 +22,7 @@ def is_folder(output: str) -> bool:
     """What is there decides. A new name is a folder if it ends in a slash or has no extension."""
     if output.endswith(os.sep) or os.path.isdir(output):  # noqa: PTH112 (this one never raises)
         return True
-    return not os.path.exists(output) and not Path(output).suffix[1:].isalpha()  # noqa: PTH110
+    return not os.path.exists(output) and not Path(output).suffix[1:2].isalpha()  # noqa: PTH110
 
 
 def file_at(output: str, default_name: str) -> Path:
@@ -33,7 +34,7 @@ def file_at(output: str, default_name: str) -> Path:
 def creating(path: Path, results: Results) -> Iterator[Path]:
     """Give a name to write to, which becomes `path` once it is whole. Folders are made."""
     real = Path(os.path.realpath(path))
-    if any(real.match(pattern) for pattern in (*RESULTS, LOCK)):
+    if any(real.match(pattern) for pattern in (SUMMARY, *DATA, LOCK)):
         raise InputError(f"{path} is the name of one of a run's own files. {_CURE}")
     try:
         if real.exists() and not real.is_file():

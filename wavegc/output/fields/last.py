@@ -11,7 +11,7 @@ from wavegc.errors import InputError
 from wavegc.output.checkpoints import latest_fields
 from wavegc.output.fields.grid import Grid
 from wavegc.output.fields.lattice import Floats
-from wavegc.output.fields.sampler import Sampler
+from wavegc.output.fields.resampler import Resampler
 from wavegc.space.model import discretise
 
 
@@ -25,17 +25,17 @@ class CheckpointFrame:
         self.time = self._fields.time
         self.notes: list[str] = []
         V = self._fields.u.function_space()
-        self._sampler = Sampler(V)
+        self._resampler = Resampler(V)
         try:
             case = parse_case(self._fields.case, folder)
             material = discretise(case, MPI.COMM_SELF, V.mesh()).material
         except InputError as error:
             self.notes.append(f"The material is left out, since the case no longer loads: {error}")
             material = {}
-        self._grid = self._sampler.grid(material)
+        self._grid = self._resampler.grid(material)
 
     def grid(self) -> Grid:
         return self._grid
 
     def values(self, quantity: str) -> Floats:
-        return self._sampler.values(getattr(self._fields, quantity))
+        return self._resampler.values(getattr(self._fields, quantity))

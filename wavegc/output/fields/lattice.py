@@ -70,6 +70,8 @@ class Lattice:
         """Like `basis`, but positive and piecewise linear, so that a jump does not ring."""
         s = self._barycentric(points * self.degree)[..., None]
         weights = self._product(np.maximum(1 - abs(s - np.arange(self.degree + 1)), 0))
+        if not self.simplex:
+            weights = np.sqrt(weights)  # Opposite sides give the same factor.
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def simplices(self) -> Integers:

@@ -18,7 +18,7 @@ from wavegc import __version__, environment
 from wavegc.cli.failure import report
 from wavegc.errors import InputError
 
-COMMANDS = ("init", "check", "run", "plot", "export", "converge")
+COMMANDS = ("init", "check", "run", "plot", "export", "converge", "tables")
 INTERRUPTED = 130
 
 

@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from wavegc.cli.arguments import add_case
 from wavegc.cli.progress import Bar, Lines, duration, on_terminal
 from wavegc.study.stopping import Limits, caught_signals
 
@@ -18,17 +19,9 @@ STOPPED = 75  # EX_TEMPFAIL: try again later.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", type=Path, metavar="CASE", help="the case file")
+    add_case(parser)
     parser.add_argument(
         "--output", type=Path, metavar="DIR", help="the folder for results (default: CASE-results)"
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        dest="overrides",
-        metavar="KEY=VALUE",
-        help="override a key of the case, as in time.step=0.01; may be repeated",
     )
     existing = parser.add_mutually_exclusive_group()
     for choice, text in (

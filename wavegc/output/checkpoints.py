@@ -114,10 +114,7 @@ def load_mesh(path: Path, case: Case, comm: MPI.Comm) -> fd.MeshGeometry:
 def load_state(path: Path, record: Record, model: Model) -> State:
     """The state to go on from, for a model on the mesh that `load_mesh` gave."""
     file = fd.CheckpointFile(str(path), "r", comm=model.mesh.comm)
-    fields = {}
-    for name in record.fields:
-        stored = file.load_function(model.mesh, name)
-        fields[name] = np.array(model.vector(_in_space(stored, model.space)))
+    fields = {name: model.vector(file.load_function(model.mesh, name)) for name in record.fields}
     memory = _load_memory(file, model) if MEMORY in file.h5pyfile else None
     file.close()
     return State(record.time, record.steps, record.rejected, fields, record.scalars, memory)
@@ -145,9 +142,8 @@ def _write(path: Path, model: Model, state: State, record: bytes) -> None:
     # No `with`: closing is collective, so a rank that has failed alone would wait for ever.
     file = fd.CheckpointFile(str(path), "w", comm=model.mesh.comm)
     file.save_mesh(model.mesh)
-    space = _stored_space(model)
     for name, vector in state.fields.items():
-        file.save_function(_in_space(model.function(vector, name), space))
+        file.save_function(model.function(vector, name))
     if state.memory is not None:
         _save_memory(file, model, state.memory)
     file.set_attr("/", "format_version", FORMAT_VERSION)
@@ -156,20 +152,6 @@ def _write(path: Path, model: Model, state: State, record: bytes) -> None:
         dataset[:] = np.frombuffer(record, np.uint8)
     dataset.id.close()
     file.close()
-
-
-def _stored_space(model: Model) -> fd.FunctionSpace:
-    """Firedrake stores a broken element by a projection, but its own DG element as it is."""
-    if model.case.space.family == "CG":
-        return model.space
-    make = fd.VectorFunctionSpace if model.space.value_shape else fd.FunctionSpace
-    return make(model.mesh, "DG", model.case.space.degree)
-
-
-def _in_space(function: fd.Function, space: fd.FunctionSpace) -> fd.Function:
-    if function.ufl_element() == space.ufl_element():
-        return function
-    return fd.Function(space, name=function.name()).interpolate(function)
 
 
 def _save_memory(file: fd.CheckpointFile, model: Model, memory: NDArray[np.float64]) -> None:

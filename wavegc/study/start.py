@@ -19,6 +19,7 @@ from wavegc.space.points import Probe
 from wavegc.study import advice
 from wavegc.study.choice import choose_solver
 from wavegc.study.observer import Observer
+from wavegc.study.resources import require_memory
 from wavegc.study.resuming import Origin
 from wavegc.study.stepping import slabs
 
@@ -43,7 +44,7 @@ class Start:
 
 def set_up(case: Case, origin: Origin | None, comm: MPI.Comm, observer: Observer) -> Start:
     """The cheap steps that may refuse the case come first, the costly ones last."""
-    advice.require_memory(case, comm.size)
+    require_memory(case, comm)
     model = discretise(case, comm, mesh=load_mesh(origin.path, case, comm) if origin else None)
     stations = receivers(case, model.mesh.geometric_dimension)
     names = [f"receiver '{name}'" for name in stations.names]
@@ -52,6 +53,7 @@ def set_up(case: Case, origin: Origin | None, comm: MPI.Comm, observer: Observer
     for warning in advice.warnings(model):
         observer.warn(warning)
     choice = choose_solver(model)
+    require_memory(case, comm, choice.memory_bytes)
     ranks = f"{comm.size} ranks" if comm.size > 1 else "1 rank"
     observer.note(f"{model.unknowns:,} unknowns on {ranks}, {case.time.scheme}, {choice.method}")
     if origin:

@@ -91,7 +91,13 @@ class _Action:
 
     @cached_property
     def diagonal(self) -> Vector:
-        return to_vector(fd.assemble(self._form, diagonal=True))
+        if not _couples_cells(self._form):
+            return to_vector(fd.assemble(self._form, diagonal=True))
+        # Firedrake has no diagonal of such a form, so fill a matrix that has room for no more.
+        assembler = get_assembler(self._form, mat_type="aij", allocation_integral_types=())
+        matrix = assembler.allocate()
+        matrix.petscmat.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, False)
+        return np.array(assembler.assemble(tensor=matrix).petscmat.getDiagonal())
 
     @cached_property
     def _assembler(self) -> Any:
@@ -125,11 +131,15 @@ def _without_zeros(matrix: PETSc.Mat) -> PETSc.Mat:
     return PETSc.Mat().createAIJ(matrix.sizes, matrix.block_size, csr=csr, comm=matrix.comm)
 
 
+def _couples_cells(form: Any) -> bool:
+    return any(term.integral_type().startswith("interior_facet") for term in form.integrals())
+
+
 def _interiors(forms: Forms) -> Indices | None:
     """The rows inside each owned cell, where they couple to that cell alone."""
     V = forms.space
-    kinds = {i.integral_type() for f in (forms.M, forms.C, forms.K) if f for i in f.integrals()}
-    if len(V) > 1 or V.extruded or "interior_facet" in kinds:
+    coupled = any(_couples_cells(form) for form in (forms.M, forms.C, forms.K) if form is not None)
+    if len(V) > 1 or V.extruded or coupled:
         return None
     inside = V.finat_element.entity_dofs()[V.mesh().topological_dimension][0]
     nodes, block = V.cell_node_map().values[:, inside], V.block_size

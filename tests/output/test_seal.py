@@ -1,0 +1,41 @@
+"""No cut and no flipped bit gets past the seal."""
+
+import pytest
+from mpi4py import MPI
+
+from wavegc.output import seal
+
+
+@pytest.fixture
+def sealed(tmp_path, monkeypatch):
+    monkeypatch.setattr(seal, "BLOCK_BYTES", 16)
+    path = tmp_path / "file"
+    path.write_bytes(bytes(range(40)))
+    seal.seal(path, MPI.COMM_SELF)
+    assert seal.damage(path, MPI.COMM_SELF) is None
+    return path
+
+
+def is_noticed(path, data):
+    path.write_bytes(data)
+    return seal.damage(path, MPI.COMM_SELF) is not None
+
+
+def test_every_cut_is_noticed(sealed):
+    data = sealed.read_bytes()
+    assert all(is_noticed(sealed, data[:length]) for length in range(len(data)))
+
+
+def test_every_flipped_bit_is_noticed(sealed):
+    data = sealed.read_bytes()
+    for bit in range(8 * len(data)):
+        assert is_noticed(sealed, (int.from_bytes(data) ^ 1 << bit).to_bytes(len(data)))
+
+
+def test_swapped_blocks_are_noticed(sealed):
+    data = sealed.read_bytes()
+    assert is_noticed(sealed, data[16:32] + data[:16] + data[32:])
+
+
+def test_a_file_that_cannot_be_read_counts_as_damaged(tmp_path):
+    assert "cannot be read" in seal.damage(tmp_path / "absent", MPI.COMM_SELF)

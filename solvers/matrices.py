@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
 from wavegc.solvers.system import Indices, Operators, ShiftedProduct, Values, Vector
 
@@ -98,3 +98,19 @@ def owned_rows(matrix: PETSc.Mat) -> Rows:
     """A copy of this rank's rows."""
     starts, columns, values = matrix.getValuesCSR()
     return csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.getSize()[1]))
+
+
+def summed_parts(comm: MPI.Comm, A: coo_array, numbers: Indices, rows: int) -> list[PETSc.Mat]:
+    """The real and any imaginary part of the sum of the ranks' symmetric matrices.
+
+    `numbers` are the global numbers of A's rows and columns, and this rank owns `rows` of the sum.
+    """
+    real = PETSc.Mat().create(comm)
+    real.setSizes(((rows, None), (rows, None)))
+    real.setType("aij")
+    real.setPreallocationCOO(numbers[A.row], numbers[A.col])
+    parts = [real, real.duplicate()] if np.iscomplexobj(A) else [real]
+    for part, values in zip(parts, (A.data.real, A.data.imag), strict=False):
+        part.setValuesCOO(np.ascontiguousarray(values))
+        part.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return parts

@@ -11,7 +11,7 @@ from wavegc.solvers.auxiliary import solve_definite
 from wavegc.solvers.dirichlet import boundary_values, impose_motion
 from wavegc.solvers.failure import NOT_FINITE, SolveError
 from wavegc.solvers.legendre import Table, evaluate
-from wavegc.solvers.memory import MemoryStages
+from wavegc.solvers.memory import MemoryStages, force_at_node
 from wavegc.solvers.scheme import Scheme
 from wavegc.solvers.schur import Block
 from wavegc.solvers.shifted.methods import Solver, SolverCache
@@ -76,7 +76,7 @@ class Stepper:
             change, count = solver.solve(rhs)
             iterations += count
             if memory:
-                memory.record(block, change)
+                memory.record(change)
             _accumulate(block, a, change, 1 / s)
 
         table = scheme.scaled(scheme.lifted[-1], tau)
@@ -115,18 +115,17 @@ class Stepper:
         fields = [state.fields["u"].copy(), state.fields["v"].copy()]
         for order, field in enumerate(fields):
             field[system.fixed] = boundary_values(system, t, order)
-        z = np.zeros(memory.shape) if memory and state.memory is None else state.memory
 
         for order in range(len(names) - 2):
             rhs = total(system.loads, operators.rows, t, order)
             rhs -= operators.product(0, 0, 1, fields[order])
             if operators.damped:
                 rhs -= operators.product(0, 1, 0, fields[order + 1])
-            if memory and z is not None:
-                rhs -= memory.force(memory.rate(0, z, *fields) if order else z)
+            if memory:
+                rhs -= force_at_node(memory, state.memory, fields)
             values = boundary_values(system, t, order + 2)
             fields.append(solve_definite(operators, 1, 0, rhs, system.fixed, values))
-        return replace(state, fields=dict(zip(names, fields, strict=True)), memory=z)
+        return replace(state, fields=dict(zip(names, fields, strict=True)))
 
 
 def _accumulate(block: Block, rows: Table, change: Values, factor: complex) -> None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Vector = NDArray[np.float64]  # the rows that this rank owns
 Indices = NDArray[np.integer]
 Values = NDArray[Any]  # real or complex
+Past = Callable[[slice], Values]  # a long vector, made piece by piece so that it stays in the cache
 
 
 class ShiftedProduct(Protocol):
@@ -61,20 +62,22 @@ class Operators(Protocol):
 
 
 class Memory(Protocol):
-    """Local variables z that follow the solution, z' = rate, and act back on it as a force.
+    """Local variables z that follow the solution, and act back on it as a force.
 
     With them the equation is M u'' + C u' + K u + force(z) = f. They are linear, so at a given
     shift s they eliminate into one more term L(s) of M/s + C + sK.
     """
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of z on this rank."""
+    def restore(self, stored: NDArray[np.float64] | None) -> Vector:
+        """z from its form in a state, which does not depend on the partition. None is rest."""
 
-    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+    def store(self, z: Vector) -> NDArray[np.float64]: ...
+
+    def rate(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
         """z', where z = past + s z'."""
 
-    def force(self, z: Values) -> Values: ...
+    def force(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
+        """The force of that z."""
 
     def matrix(self, s: complex) -> Rows:
         """L(s), assembled."""
@@ -82,8 +85,8 @@ class Memory(Protocol):
     def diagonal(self, s: complex) -> NDArray[np.complex128]:
         """The diagonal of L(s)."""
 
-    def shifted(self, s: complex, product: ShiftedProduct) -> ShiftedProduct:
-        """The product with L(s) added."""
+    def shifted(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct:
+        """The operators' shifted product, with L(s) added."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy.sparse import bsr_array, csr_array
 
-from wavegc.solvers.matrices import Rows
+from wavegc.solvers.matrices import Rows, summed_parts
 from wavegc.solvers.system import Indices, Values
 
 
@@ -44,7 +44,7 @@ class Condensation:
         A_ss = A[self.skeleton][:, touched]
         A_ss.resize((len(touched), len(touched)))
         schur = A_ss - A_is.T.tocsr() @ self.extension
-        self.parts = _assemble(comm, schur, numbers[touched], len(self.skeleton))
+        self.parts = summed_parts(comm, schur.tocoo(), numbers[touched], len(self.skeleton))
 
     def restrict(self, rhs: Values) -> Values:
         """The skeleton's right-hand side."""
@@ -107,17 +107,3 @@ def _block_inverse(A: csr_array, size: int) -> csr_array:
     blocks = np.zeros((cells, size, size), dtype=A.dtype)
     blocks[entries.row // size, entries.row % size, entries.col % size] = entries.data
     return bsr_array((np.linalg.inv(blocks), np.arange(cells), np.arange(cells + 1))).tocsr()
-
-
-def _assemble(comm: MPI.Comm, A: csr_array, numbers: Indices, rows: int) -> list[PETSc.Mat]:
-    """Add up the ranks' matrices, whose rows and columns have these global numbers."""
-    entries = A.tocoo()
-    real = PETSc.Mat().create(comm)
-    real.setSizes(((rows, None), (rows, None)))
-    real.setType("aij")
-    real.setPreallocationCOO(numbers[entries.row], numbers[entries.col])
-    parts = [real, real.duplicate()] if np.iscomplexobj(A) else [real]
-    for part, values in zip(parts, (entries.data.real, entries.data.imag), strict=False):
-        part.setValuesCOO(np.ascontiguousarray(values))
-        part.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    return parts

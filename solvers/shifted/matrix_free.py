@@ -80,5 +80,7 @@ class ShiftedMatrix:
         return diagonal + self.system.memory.diagonal(self.s) if self.system.memory else diagonal
 
     def _product(self, single: bool) -> ShiftedProduct:
-        product = self.system.operators.shifted(self.s, single)
-        return self.system.memory.shifted(self.s, product) if self.system.memory else product
+        operators, memory = self.system.operators, self.system.memory
+        if memory:
+            return memory.shifted(operators, self.s, single)
+        return operators.shifted(self.s, single)

@@ -24,6 +24,7 @@ _ROUNDING = 1e-14
 class Side:
     """A part of the boundary with one condition, and the data that the case gives for it."""
 
+    key: str
     type: str
     ids: tuple[int, ...]
     value: Field | None
@@ -40,7 +41,7 @@ def boundary_sides(case: Case, domain: Domain) -> list[Side]:
         condition, ids = case.boundary[key], tuple(i for i in holder if holder[i] == key)
         if ids:
             value = condition.value and Field(condition.value, f"boundary.{key}.value")
-            sides.append(Side(condition.type, ids, value or None))
+            sides.append(Side(key, condition.type, ids, value or None))
         elif key != "default":
             raise InputError(
                 f"boundary.{key}: it would have no effect, since "

@@ -1,0 +1,1 @@
+"""Perfectly matched layers, as a complex stretching of the coordinates."""

@@ -1,0 +1,126 @@
+"""The layers' equations in a few cells that are stretched along the same axes.
+
+With J the product of all the S_j, the stretched equation is
+
+    J (inertia a + friction v) - Σ_j ∂_j (J / S_j) flux_j(∂_l u / S_l) = f.
+
+Each factor is a first-order filter in time, with one variable z at each quadrature point:
+
+    g / S = g - d z,  z' = g - (α + d) z;        S g = g + d z,  z' = g - α z.
+
+So each stretched axis has dim + 1 filters: one divides the gradient along it, and the others
+multiply the remaining fluxes and the inertial force.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from wavegc.physics.equation import Equation
+from wavegc.physics.medium import Medium
+from wavegc.solvers.system import Values
+from wavegc.space.batch import Batch
+from wavegc.space.geometry import Array
+from wavegc.space.layer.stretch import Stretch
+
+
+class Patch:
+    """Nodal arrays are [component, cell, node]. Filters are [axis, slot, component, cell, point].
+
+    Slot j is for direction j of the gradient or the flux, and the last one for the inertial force.
+    """
+
+    def __init__(self, batch: Batch, equation: Equation, medium: Medium, stretch: Stretch) -> None:
+        self.batch, self.equation, self.stretch = batch, equation, stretch
+        self.medium = medium.map(batch.coefficient)
+        self.damping = np.moveaxis(stretch.damping(batch.points), -1, 0).copy()
+        self.dim, self.components = len(self.damping), batch.space.block_size
+        self.axes = np.flatnonzero(self.damping.any(axis=(1, 2)))
+        self.shape = len(self.axes), self.dim + 1, self.components, *self.damping.shape[1:]
+
+    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+        """z', where z = past + s z'."""
+        return self._filtered(s, past, self.batch.gradients(u), self._inertial(v, a))[0]
+
+    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+        """The stretched equation's force less the plain one's."""
+        gradient, inertial = self.batch.gradients(u), self._inertial(v, a)
+        plain = self._terms(gradient, inertial)
+        extra = self._filtered(s, past, gradient, inertial)[1] - plain
+        flux = extra[:-1].swapaxes(0, 1)
+        return self.batch.against_gradients(flux) + self.batch.against_basis(extra[-1])
+
+    def matrices(self, s: complex) -> Values:
+        """L(s) as [cell, node, component, node, component]."""
+        cells, nodes = self.batch.nodes.shape
+        L = np.zeros((cells, nodes, self.components, nodes, self.components), np.result_type(s))
+        for i, test, k, trial, weights in self._couplings(s):
+            L[:, :, i, :, k] += test.T @ (weights[:, :, None] * trial)
+        return L
+
+    def diagonal(self, s: complex) -> Values:
+        diagonal = np.zeros((self.components, *self.batch.nodes.shape), dtype=complex)
+        for i, test, k, trial, weights in self._couplings(s):
+            if i == k:
+                diagonal[i] += weights @ (test * trial)
+        return diagonal
+
+    def _filtered(
+        self, s: complex, past: Values, gradient: Values, inertial: Values
+    ) -> tuple[Values, Values]:
+        """The filters' rates, and the stretched fluxes and inertial force. Spoils `gradient`."""
+        alpha, rates = self.stretch.alpha, np.empty(self.shape, gradient.dtype)
+
+        def run(row: int, slot: int, g: Values, decay: Array | float, gain: Array) -> None:
+            start, rate = past[row, slot], rates[row, slot]
+            np.multiply(g - decay * start, 1 / (1 + s * decay), out=rate)
+            g += gain * (start + s * rate)
+
+        for row, axis in enumerate(self.axes):
+            run(row, axis, gradient[axis], alpha + self.damping[axis], -self.damping[axis])
+        terms = self._terms(gradient, inertial)
+        for (row, axis), slot in product(enumerate(self.axes), range(self.dim + 1)):
+            if slot != axis:
+                run(row, slot, terms[slot], alpha, self.damping[axis])
+        return rates, terms
+
+    def _inertial(self, v: Values, a: Values) -> Values:
+        force = self.medium.inertia * self.batch.values(a)
+        if self.medium.friction is not None:
+            force += self.medium.friction * self.batch.values(v)
+        return force
+
+    def _terms(self, gradient: Values, inertial: Values) -> Values:
+        flux = self.equation.flux(self.medium, gradient.swapaxes(0, 1))
+        return np.array([*zip(*flux, strict=True), inertial])
+
+    def _couplings(self, s: complex) -> Iterator[tuple[int, Array, int, Array, Values]]:
+        """L(s) as a sum of terms Σ_q weights[cell, q] test[q, node] trial[q, node].
+
+        Each comes with the components of the test and of the trial function.
+        """
+        batch, medium, axes = self.batch, self.medium, range(self.dim)
+        S = np.moveaxis(self.stretch(batch.points, s), -1, 0)
+        J = S.prod(axis=0)
+        values, *slopes = (batch.reference.table(batch.space, a).matrix for a in (None, *axes))
+        mass = medium.inertia / s + (0 if medium.friction is None else medium.friction)
+        extra = s * batch.weights * (J / (S[:, None] * S) - 1)
+        inverse, zero = batch.inverse_jacobians, np.zeros_like(J)
+        for k in range(self.components):
+            yield k, values, k, values, batch.weights * (J - 1) * mass
+            for b in axes:
+                # The flux of a unit slope of component k along the reference axis b.
+                flux = np.zeros((self.components, self.dim, *J.shape), J.dtype)
+                for j in axes:
+                    gradient = [
+                        extra[j] * inverse[b] if c == k else [zero] * self.dim
+                        for c in range(self.components)
+                    ]
+                    flux[:, j] = [row[j] for row in self.equation.flux(medium, gradient)]
+                for i, a in product(range(self.components), axes):
+                    weights = (inverse[a] * flux[i]).sum(axis=0)
+                    if weights.any():
+                        yield i, slopes[a], k, slopes[b], weights

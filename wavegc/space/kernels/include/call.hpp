@@ -1,0 +1,69 @@
+// What Python hands to a kernel. `Call` mirrors the structure of the same name in instance.py.
+#pragma once
+
+#include "simd.hpp"
+
+template <class Real>
+struct Call {
+    // y = (m M + c C + k K) x is computed as (mass M + damping C + K)(scale x), so that the work
+    // of K is real. Without K, `scale` is 1.
+    double m[2], c[2], scale[2], mass[2], damping[2];
+    std::int64_t stiff, damped;
+    const Real* x;
+    Real* y;
+    std::int64_t owned_rows, local_rows;
+
+    // Batches of cells: inner ones, those that need ghosts, more inner ones, DG's ghost cells.
+    std::int64_t batch_ends[4];
+    const std::int32_t* nodes;
+    const Real *metric, *moduli, *inertia, *friction;
+    const Real *lumped_mass, *lumped_damping;
+
+    // The absorbing sides: the rows of C that they add to, in compressed sparse form.
+    std::int64_t side_count;
+    const std::int32_t *side_rows, *side_starts, *side_columns;
+    const Real* side_values;
+
+    // DG only.
+    const std::int32_t* neighbours;
+    const Real* face_data;
+    Real* traces;
+};
+
+// The cells that one vector holds: a batch, from one of its cells on.
+struct Cells {
+    std::int64_t batch;
+    int first;
+
+    // Their entries of an array [batch][size][batch_cells].
+    template <class T>
+    INLINE T* in(T* array, int size, int parts = 1) const {
+        return array + (batch * size * batch_cells + first) * parts;
+    }
+};
+
+// `count` coefficients at each of a cell's `points`, or once for the cell if `points` is 1.
+template <class Simd, int count, int points>
+struct Coefficients {
+    const typename Simd::Real* data;
+
+    INLINE Coefficients(const typename Simd::Real* array, Cells cells) : data(cells.in(array, points * count)) {}
+    INLINE auto operator()(int point, int j = 0) const { return Simd::spread(data + (point * count + j) * batch_cells); }
+};
+
+template <class Simd, int count>
+struct Coefficients<Simd, count, 1> {
+    typename Simd::Vec values[count];
+
+    INLINE Coefficients(const typename Simd::Real* array, Cells cells) {
+        UNROLL for (int j = 0; j < count; ++j) values[j] = Simd::spread(cells.in(array, count) + j * batch_cells);
+    }
+    INLINE auto operator()(int, int j = 0) const { return values[j]; }
+};
+
+// An array that is absent counts as zero.
+template <class Simd, int count>
+struct Coefficients<Simd, count, 0> {
+    INLINE Coefficients(const typename Simd::Real*, Cells) {}
+    INLINE auto operator()(int, int = 0) const { return typename Simd::Vec{}; }
+};

@@ -1,0 +1,132 @@
+// Vectors across cells. Each cell has one lane, or a pair of lanes (real, imaginary) if complex.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <utility>
+
+#define INLINE inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 32")
+
+#if defined(__AVX512F__)
+constexpr int widest_bytes = 64;
+#elif defined(__AVX__)
+constexpr int widest_bytes = 32;
+#else
+constexpr int widest_bytes = 16;
+#endif
+
+// Stored data interleave this many cells on every CPU. Narrow vectors take several turns at a batch.
+constexpr int batch_cells = 8;
+
+template <class Real_, int parts_, int bytes = widest_bytes>
+struct Simd {
+    using Real = Real_;
+    static constexpr int parts = parts_;
+    static constexpr int lanes = bytes / sizeof(Real);
+    static constexpr int cells = lanes / parts;
+    typedef Real Vec __attribute__((vector_size(bytes)));
+    typedef Real Number __attribute__((vector_size(parts * sizeof(Real))));
+    typedef Real Reals __attribute__((vector_size(cells * sizeof(Real))));
+
+    template <class V = Vec>
+    static INLINE V load(const void* from) {
+        V v;
+        std::memcpy(&v, from, sizeof v);
+        return v;
+    }
+
+    template <class V>
+    static INLINE void store(void* to, V v) { std::memcpy(to, &v, sizeof v); }
+
+    // Where one cell's number lies in a vector.
+    static INLINE Real* part(Vec& v, int cell) { return reinterpret_cast<Real*>(&v) + cell * parts; }
+
+    // One real coefficient a cell, given to all of that cell's lanes.
+    static INLINE Vec spread(const Real* from) { return repeat(load<Reals>(from), Lanes{}); }
+
+    // A real or complex multiplier, with the sign of i² = -1 folded into `im`.
+    struct Factor {
+        Vec re, im;
+
+        static INLINE Factor of(const double (&z)[2]) {
+            Factor f{};
+            for (int lane = 0; lane < lanes; ++lane) {
+                f.re[lane] = z[0];
+                f.im[lane] = lane % 2 ? z[1] : -z[1];
+            }
+            return f;
+        }
+        INLINE Factor scaled(Vec v) const { return {re * v, im * v}; }
+        INLINE Factor operator+(Factor other) const { return {re + other.re, im + other.im}; }
+        INLINE Vec operator*(Vec v) const {
+            if constexpr (parts == 1) return re * v;
+            else return re * v + im * swap_parts(v, Lanes{});
+        }
+    };
+
+    // Transposes a square of numbers in log₂(cells) rounds, each of which swaps blocks.
+    template <int block = 1>
+    static INLINE void transpose(Vec (&v)[cells]) {
+        if constexpr (block < cells) {
+            UNROLL for (int i = 0; i < cells; ++i) {
+                if (!(i & block)) swap_blocks<block * parts>(v[i], v[i + block], Lanes{});
+            }
+            transpose<2 * block>(v);
+        }
+    }
+
+private:
+    using Lanes = std::make_integer_sequence<int, lanes>;
+
+    template <int... lane, class V>
+    static INLINE Vec shuffle(V a, V b) {
+#if defined(__clang__) || __GNUC__ >= 12
+        return __builtin_shufflevector(a, b, lane...);
+#else
+        constexpr int size = sizeof(V) / sizeof(Real);
+        return Vec{(lane < size ? a : b)[lane % size]...};
+#endif
+    }
+
+    template <int... lane>
+    static INLINE Vec repeat(Reals v, std::integer_sequence<int, lane...>) {
+        return shuffle<(lane / parts)...>(v, v);
+    }
+
+    template <int... lane>
+    static INLINE Vec swap_parts(Vec v, std::integer_sequence<int, lane...>) {
+        return shuffle<(lane ^ 1)...>(v, v);
+    }
+
+    template <int width, int... lane>
+    static INLINE void swap_blocks(Vec& a, Vec& b, std::integer_sequence<int, lane...>) {
+        const Vec low = shuffle<(lane & width ? lanes + lane - width : lane)...>(a, b);
+        b = shuffle<(lane & width ? lanes + lane : lane + width)...>(a, b);
+        a = low;
+    }
+};
+
+// Ahead of a wave front the field decays through the denormals, where arithmetic is very slow.
+// They count as zero while this object lives, and the caller's mode is restored afterwards.
+class FlushDenormals {
+#if defined(__SSE2__)
+    unsigned saved = __builtin_ia32_stmxcsr();
+
+public:
+    FlushDenormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+    ~FlushDenormals() { __builtin_ia32_ldmxcsr(saved); }
+#elif defined(__aarch64__)
+    std::uint64_t saved;
+
+    static void set(std::uint64_t mode) { asm volatile("msr fpcr, %0" : : "r"(mode) : "memory"); }
+
+public:
+    FlushDenormals() {
+        asm volatile("mrs %0, fpcr" : "=r"(saved));
+        set(saved | 1 << 24);
+    }
+    ~FlushDenormals() { set(saved); }
+#endif
+};

@@ -26,6 +26,7 @@ def stations(folder, content, dim=2, **more):
     [
         CLEAN,
         CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("ü", "u\N{COMBINING DIAERESIS}"),
         CLEAN.replace("\n", "\r\n").replace(",", "\t").encode("utf-16"),
         CLEAN.replace("\n", "\r").encode("utf-16-le"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
@@ -78,7 +79,8 @@ def test_positions_file_and_line_come_in_that_order(tmp_path):
         (b"PK\x03\x04\x14\x00\x06\x00binary spreadsheet", "not a text file"),
         (CLEAN.encode("cp1252"), "line 3: .*UTF-8"),
         (CLEAN + "A1,3,4\n", "line 4: 'A1' is also on line 2"),
-        (CLEAN + "B,3\n", "line 4: it has 2 columns"),
+        (CLEAN + "Total,1750.5,-20.25\n", "line 4: .*totals"),
+        (CLEAN + "B,3\n", "line 4: it has 2 of 3 columns"),
         (CLEAN + "B,nan,4\n", "line 4: 'nan' is not a finite number"),
         (CLEAN + "B,3,5,4,5\n", "line 4: it has 5 columns"),
         (CLEAN.replace("1500.5", "15OO"), "line 2"),

@@ -47,7 +47,13 @@ def test_a_sampled_wavelet_converges_at_the_order_of_its_spline(tmp_path, deriva
 
 
 @pytest.mark.parametrize(
-    "text", ["0,0\n1,2\n1.5,1", "Time (s);Value\n0;0\n1,0;2\n1,5;1", "w\tt\n0\t0\n2\t1\n1\t1.5"]
+    "text",
+    [
+        "0,0\n1,2\n1.5,1",
+        "Time (s);Value\n0;0\n1,0;2\n1,5;1",
+        "w\tt\n0\t0\n2\t1\n1\t1.5",
+        "n,time,value,note\n1,0,0,\n2,1,2,peak\n3,1.5,1,",
+    ],
 )
 def test_few_samples_are_joined_by_lines_and_zero_beyond(tmp_path, text):
     assert from_text(tmp_path, text)([-1, 0.25, 1.5, 2], 0).tolist() == [0, 0.5, 1, 0]
@@ -61,6 +67,7 @@ def test_few_samples_are_joined_by_lines_and_zero_beyond(tmp_path, text):
         ("0,1\n1,2\n1,3\n", "line 3: .*must increase"),
         ("0,1\n1,nan\n", "line 2: 'nan'"),
         ("t,w\n0,1O\n1,2\n2,3\n", "line 2"),
+        ("t,w\n#DIV/0!,1\n1,2\n2,3\n", "line 2"),
         ("0,1,2\n1,2,3\n", "line 1: it has 3 columns"),
     ],
 )

@@ -28,6 +28,11 @@ class Row:
     cells: list[str]
     comment: bool
 
+    def column(self, titles: tuple[str, ...]) -> list[int]:
+        """The place of the first of some titles, if any. Letter case and units do not count."""
+        words = [re.sub(r"[(\[].*|[_ ](k?m|s)$|[\W_]", "", cell.lower()) for cell in self.cells]
+        return [words.index(title) for title in titles if title in words][:1]
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -43,9 +48,7 @@ class Columns:
         width = len(self.body[0].cells)
         for row in self.body:
             if len(row.cells) <= max(columns):
-                raise self.mistake(
-                    row, f"it has {len(row.cells)} columns, not {width}; complete it"
-                )
+                raise self.mistake(row, f"it has {len(row.cells)} of {width} columns; complete it")
         self._refuse_thousands(columns)
         return [[self._number(row, row.cells[i]) for i in columns] for row in self.body]
 
@@ -59,7 +62,9 @@ class Columns:
                 re.match(r"[-+.]*\d", cell) for cell in row.cells[1:]
             )
             if is_like_data or (titles and not is_units):
-                raise self.mistake(row, "a number is missing or mistyped; write each as 1234.5")
+                raise self.mistake(
+                    row, f"a number is missing or mistyped in {row.cells[:6]}; write each as 1234.5"
+                )
 
     def mistake(self, row: Row, problem: str) -> InputError:
         """An error that names the file and the line."""
@@ -92,7 +97,7 @@ def read_columns(path: Path) -> Columns:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), start=1)
-        if line.strip(' \t,;|"') and not line.lower().startswith("sep=")
+        if line.strip(' \t,;|"') and not line.lower().startswith(("sep=", "```"))
     ]
     delimiter = _delimiter([line for _, line in lines if not _is_comment(line)])
     rows = [Row(number, _cells(line, delimiter), _is_comment(line)) for number, line in lines]
@@ -100,7 +105,8 @@ def read_columns(path: Path) -> Columns:
     first = next(numeric, len(rows))
     body = [row for row in rows[first:] if not row.comment]
     if not body:
-        raise InputError(f"{path}: it has no row with two or more numbers; is it the right file?")
+        found = f"line {lines[-1][0]} is {lines[-1][1][:60]!r}" if lines else "it is empty"
+        raise InputError(f"{path}: no row has two or more numbers written as -1234.5; {found}")
     return Columns(path, rows[:first], body, delimiter in " \t")
 
 
@@ -117,8 +123,8 @@ def _normalised(cell: str) -> str:
 
 
 def _is_comment(line: str) -> bool:
-    """A mark that joins a number, as in #12, begins a name."""
-    return bool(re.match(r"\s*[#%](?!\d+\s*[,;\t])", line))
+    """Not a name like #12, nor a spreadsheet's #N/A or #REF!, at the start of a row."""
+    return bool(re.match(r"\s*[#%](?!(\d+|N/A|[A-Z/0]+[!?])\s*[,;\t])", line))
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -87,19 +87,16 @@ Layout = tuple[list[int], list[int]]  # the columns of the name's parts, and of 
 def _titled_layout(table: Columns) -> Layout | None:
     """From a row of titles, in any order and letter case, and with units as in "X (m)"."""
     for row in reversed(table.heading):
-        words = [re.sub(r"[(\[].*|[_ ]k?m$|[\W_]", "", cell.lower()) for cell in row.cells]
-        places = {
-            key: [words.index(word) for word in known if word in words][:1]
-            for key, known in _TITLES.items()
-        }
+        places = {key: row.column(titles) for key, titles in _TITLES.items()}
+        width = len(row.cells)
         axes = places["x"] + places["y"] + places["z"]
         if not places["x"] or len(axes) < 2:
             continue
         for other in table.body:
-            if len(other.cells) > len(words) or (table.spaced and len(other.cells) < len(words)):
+            if len(other.cells) > width or (table.spaced and len(other.cells) < width):
                 raise table.mistake(
                     other,
-                    f"it has {len(other.cells)} columns under {len(words)} titles; quote a name "
+                    f"it has {len(other.cells)} columns under {width} titles; quote a name "
                     "that holds the separator, and write decimals with a point",
                 )
         table.refuse_lost_rows(titles=row)
@@ -149,6 +146,9 @@ def _names(table: Columns, columns: list[int]) -> list[str]:
     lines: dict[str, int] = {}
     for row in table.body:
         name = ".".join(row.cells[i] for i in columns if i < len(row.cells))
+        name = unicodedata.normalize("NFC", name)
+        if name.lower() in ("total", "sum") and row is table.body[-1]:
+            raise table.mistake(row, f"{name!r} looks like a row of totals; remove or rename it")
         if len(name) > MAX_NAME_LENGTH:
             raise table.mistake(row, f"the name is longer than {MAX_NAME_LENGTH} characters")
         if name and lines.setdefault(name, row.line) != row.line:

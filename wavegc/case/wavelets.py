@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.hermite import hermval
 from numpy.typing import ArrayLike, NDArray
 
-from wavegc.case.columns import read_columns
+from wavegc.case.columns import Columns, Row, read_columns
 from wavegc.case.formula import Formula
 from wavegc.case.sources import Source, WaveletFile
 from wavegc.errors import InputError
@@ -41,14 +41,7 @@ def read_samples(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Increasing times and their values, from a file of two columns."""
     table = read_columns(path)
     table.refuse_lost_rows()
-    for row in table.body:
-        if len(row.cells) != 2:
-            raise table.mistake(
-                row, f"it has {len(row.cells)} columns, but a wavelet has two: time and value"
-            )
-    titles = table.heading[-1].cells if table.heading else []
-    swapped = [title.lower().split()[:1] in (["t"], ["time"]) for title in titles] == [False, True]
-    times, values = np.array(table.numbers([1, 0] if swapped else [0, 1])).T
+    times, values = np.array(table.numbers(_sample_columns(table))).T
     if len(times) < 2:
         raise InputError(f"{path}: a wavelet needs two samples or more, and this has one")
     for i in np.flatnonzero(times[1:] <= times[:-1])[:1]:
@@ -63,6 +56,21 @@ def read_samples(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
             f"{path}: its samples are too uneven or too large to interpolate; resample"
         )
     return times, values
+
+
+def _sample_columns(table: Columns) -> list[int]:
+    """Those of the time and of the value: by their titles, or else the only two."""
+    titles = table.heading[-1] if table.heading else Row(0, [], comment=False)
+    time, value = titles.column(("time", "t")), titles.column(("value", "amplitude", "wavelet"))
+    width = len(titles.cells) if time and value else 2
+    for row in table.body:
+        if len(row.cells) > width:
+            raise table.mistake(
+                row,
+                f"it has {len(row.cells)} columns; keep two, or title two of them time and value, "
+                "and write numbers as 1234.5",
+            )
+    return time + value if width > 2 else [1, 0] if time == [1] else [0, 1]
 
 
 def _ricker(frequency: float) -> Wavelet:

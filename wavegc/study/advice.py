@@ -8,12 +8,17 @@ import numpy as np
 
 from wavegc.case.schema import Case
 from wavegc.case.sources import Source, WaveletFile
+from wavegc.case.stations import receivers
 from wavegc.case.wavelets import read_samples, wavelet
+from wavegc.space.geometry import Array, CellMaps
+from wavegc.space.layer.matched import MatchedLayer
+from wavegc.space.layer.stretch import Stretch
 from wavegc.space.model import Model
 from wavegc.study.resolution import TOLERABLE, Resolution
 from wavegc.study.spectrum import sample_times
 
 _CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
+_LAYER_CELLS, _LAYER_POINTS = 2, 6  # the least across a matched layer
 _MOST_OF_A_KIND = 3
 
 
@@ -22,8 +27,9 @@ def warnings(model: Model) -> list[str]:
     resolution = Resolution.of(model)
     kinds = (
         _units(resolution, float(np.ptp(model.domain.bounds, axis=0).max())),
-        _coarseness(resolution),
         _wavelets(model.case),
+        _coarseness(resolution),
+        _layers(model),
     )
     return [text for kind in kinds for text in _first_few(list(kind))]
 
@@ -62,7 +68,8 @@ def _coarseness(resolution: Resolution) -> Iterator[str]:
         yield (
             f"mesh: too few points a wavelength: {points:.2g} at frequency {f:.3g}, where degree "
             f"{case.space.degree} needs {needed:.2g}. Use cells of "
-            f"{resolution.good_cell_size(f):g} where the material is slowest, or raise space.degree."
+            f"{resolution.good_cell_size(f):g} where the material is slowest, "
+            "or raise space.degree."
         )
     steps, needed = resolution.steps_a_period(f), resolution.steps_needed(TOLERABLE)
     if steps < needed and case.time.tolerance is None:
@@ -86,11 +93,16 @@ def _wavelets(case: Case) -> Iterator[str]:
             continue
         if source.wavelet != "ricker" and source.frequency is not None:
             yield f"source.{number}.frequency: only a Ricker wavelet uses it. Remove it."
-        if doubt := _timing(source, times):
+        if len(undefined := times[~np.isfinite(wavelet(source)(times, 0))]):
+            yield (
+                f"source.{number}.wavelet: it has no finite value at t = {undefined[0]:.3g}, so "
+                "the run will fail there. Guard it with where(condition, a, b)."
+            )
+        elif doubt := _timing(source, times):
             yield f"source.{number}: {doubt}"
 
 
-def _timing(source: Source, run: np.ndarray) -> str | None:
+def _timing(source: Source, run: Array) -> str | None:
     """Whether the wavelet has begun before the run, or does not sound within it."""
     delay, signal = source.delay or 0.0, wavelet(source)
     if isinstance(source.wavelet, WaveletFile):
@@ -102,7 +114,7 @@ def _timing(source: Source, run: np.ndarray) -> str | None:
     else:
         times, cure = run, "Let it rise from zero."
     times = np.append(times, [0.0, run[-1]])
-    sizes = np.nan_to_num(np.abs(signal(times, 0)), posinf=0)
+    sizes = np.abs(signal(times, 0))
     peak, early = sizes.max(), sizes[times <= 0].max()
     if early > _CUT_OFF * peak:
         return (
@@ -112,3 +124,44 @@ def _timing(source: Source, run: np.ndarray) -> str | None:
     if sizes[times <= run[-1]].max() <= _CUT_OFF * peak:
         return "the wavelet is silent until time.end. Check its delay, and the unit of time."
     return None
+
+
+def _layers(model: Model) -> Iterator[str]:
+    layer, case = model.system.memory, model.case
+    if not isinstance(layer, MatchedLayer):
+        return
+    stretch = layer.stretch
+    yield from _thin_layers(model, stretch)
+    for number, source in enumerate(case.sources):
+        if source.position and stretch.damping(np.array(source.position)).any():
+            yield (
+                f"source.{number}.position: it lies inside a matched layer (pml), which absorbs "
+                "its waves at once. The layers are within the mesh: move it, or enlarge the mesh."
+            )
+    stations = receivers(case, model.mesh.geometric_dimension)
+    inside = np.flatnonzero(stretch.damping(stations.positions).any(axis=1))
+    if len(inside):
+        yield (
+            f"receivers: a matched layer (pml) holds {len(inside)} of them, first "
+            f"{stations.names[inside[0]]!r}. "
+            "What they record is not physical: move them, or enlarge the mesh."
+        )
+
+
+def _thin_layers(model: Model, stretch: Stretch) -> Iterator[str]:
+    nodes, comm = CellMaps.of(model.mesh).nodes, model.mesh.comm
+    needed = max(_LAYER_CELLS, _LAYER_POINTS / model.case.space.degree)
+    thin: dict[str, list[str]] = {}
+    for side, axis in np.argwhere(stretch.widths):
+        width, along = stretch.widths[side, axis], nodes[..., axis]
+        reached = np.abs(along - stretch.bounds[side, axis]).min(axis=1) < width / 2
+        total, count = comm.allreduce(np.array([np.ptp(along[reached], 1).sum(), reached.sum()]))
+        size = total / count
+        if width < 0.99 * needed * size:
+            text = (
+                f"is thin, {width / size:.2g} cells wide, and will reflect. "
+                f"Use width = {max(3, needed) * size:.3g}."
+            )
+            thin.setdefault(text, []).append("xyz"[axis] + ("min", "max")[side])
+    for text, sides in thin.items():
+        yield f"boundary: the matched layer (pml) at {', '.join(sorted(sides))} {text}"

@@ -2,7 +2,6 @@
 
 BIN := $(CURDIR)/.venv/bin
 SHELL_SCRIPTS := .ci/run $(wildcard scripts/*.sh jobs/*.sh jobs/*.sbatch)
-EXAMPLE := results/lens
 
 .PHONY: help install run test lint typecheck soak bench image image-test slurm-test clean
 .NOTPARALLEL:
@@ -14,18 +13,18 @@ install: ## build the stack once, and make .venv
 	@scripts/install.sh
 
 run: install ## run the example and draw its pictures
-	@rm -rf $(EXAMPLE) && mkdir -p $(EXAMPLE)
-	cd $(EXAMPLE) && "$(BIN)/wavegc" init lens
-	"$(BIN)/wavegc" run $(EXAMPLE)/lens.toml --output $(EXAMPLE)/run
-	"$(BIN)/wavegc" plot $(EXAMPLE)/run
+	@mkdir -p results && cd results && { test -e lens.toml || "$(BIN)/wavegc" init lens; }
+	.venv/bin/wavegc run results/lens.toml --output results/lens --overwrite
+	.venv/bin/wavegc plot results/lens
 
 test: lint typecheck ## lint, check types and imports, and run the quick tests
 	"$(BIN)/pytest" -m "not slow" -n $(or $(WORKERS),2) --dist loadfile
 
-lint: install ## ruff and shellcheck
+lint: install ## ruff, shellcheck and hadolint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/shellcheck" --external-sources $(SHELL_SCRIPTS)
+	"$(BIN)/hadolint" Dockerfile
 
 # Both tools need solvers/ and preconditioners/ inside wavegc/, where an installation has them.
 typecheck: install ## mypy and import-linter
@@ -43,7 +42,7 @@ bench: install ## the benchmarks, or some of them: make bench NAMES=kernels
 image: ## build the container image with buildah
 	scripts/build-image.sh
 
-image-test: image ## lint the Dockerfile, and run the example in the image on 1 and 2 ranks
+image-test: image ## run the example in the image on 1 and 2 ranks
 	scripts/try-image.sh
 
 slurm-test: install ## start a one-node SLURM, try every job script on it, and stop it

@@ -68,7 +68,7 @@ PYTHON
 # pip makes no command for a tool that it finds in the base, and the base's would not see wavegc.
 link_commands() {
   local name source
-  for name in pip pytest mypy lint-imports ruff shellcheck; do
+  for name in pip pytest mypy lint-imports ruff shellcheck hadolint; do
     source=$(dirname "$base")/$name
     [[ -x $source && ! -e $venv/bin/$name ]] || continue
     if [[ $(od -An -N2 -a "$source") == *'#'*'!' ]]; then

@@ -23,7 +23,7 @@ def prepare() -> None:
     """
     for name in THREAD_COUNTS:
         os.environ.setdefault(name, "1")
-    # loopy's cache is one SQLite file, which network file systems corrupt under many writers.
+    # loopy's cache is SQLite, which is unsafe with many writers on a network file system.
     # PyOP2 keeps loopy's output anyway.
     os.environ.setdefault("LOOPY_NO_CACHE", "1")
 

@@ -1,0 +1,61 @@
+# shellcheck shell=bash
+# What the job scripts share: starting wavegc, passing signals on to it, and requeueing.
+
+# From the first line on: without a trap, the warning of the time limit would end the script.
+warned=false
+trap 'warned=true' USR1
+
+# shellcheck source=jobs/site.sh
+source "${WAVEGC_SITE:-$WAVEGC_JOBS/site.sh}"
+load_modules
+set -euo pipefail # Only now: module systems seldom bear it.
+
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Open MPI kills its ranks one second after a SIGTERM, too soon for a checkpoint.
+export OMPI_MCA_odls_base_sigkill_timeout=${OMPI_MCA_odls_base_sigkill_timeout:-30}
+
+wavegc=("${launcher[@]}" "${container[@]}" "$bin/wavegc")
+STOPPED=75
+
+# Set the array `settings` to the --set options that overrides.py gives for these arguments.
+read_settings() {
+  local lines
+  lines=$("${container[@]}" "$bin/python" "$WAVEGC_JOBS/overrides.py" "$@")
+  # shellcheck disable=SC2034  # It is the caller's.
+  mapfile -t settings <<<"$lines"
+}
+
+requeue() {
+  if ((${SLURM_RESTART_COUNT:-0} >= max_requeues)); then
+    echo "Not finished after $max_requeues requeues. Submit the job again to go on." >&2
+    return
+  fi
+  # One task of an array has the array's own id, and that would requeue all of them.
+  local job=$SLURM_JOB_ID
+  [[ -z ${SLURM_ARRAY_JOB_ID:-} ]] || job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+  echo "Requeueing job $job"
+  scontrol requeue "$job"
+}
+
+# `wavegc run --resume ARGUMENT...`, requeued if it stops early, but not after a scancel.
+run_until_finished() {
+  local run status=0 terminated=false passed_on=false
+  trap 'terminated=true' TERM # SLURM sends that one to the ranks too.
+  "${wavegc[@]}" run --resume "$@" &
+  run=$!
+  # Not `wait` alone, which loses the status when a signal comes just as the run ends.
+  while sleep 0.5 || true; kill -0 "$run" 2>/dev/null; do
+    if $warned && ! $passed_on; then
+      kill -USR1 "$run" || true
+      passed_on=true
+    fi
+  done
+  wait "$run" || status=$?
+
+  if ((status == STOPPED)) && ! $terminated; then
+    requeue
+  elif ((status != 0)) && $warned && $terminated; then
+    requeue # The time limit came before the step's end: go on from the last checkpoint.
+  fi
+  return "$status"
+}

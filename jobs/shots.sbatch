@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# A job array: task N moves the case's first source to the Nth position in SHOTS, a file in the
+# form of a station file, and writes FOLDER/shot-000N. Each task requeues itself like run.sbatch.
+# Usage: jobs/submit.sh --array=1-COUNT jobs/shots.sbatch CASE SHOTS FOLDER [WAVEGC RUN OPTION...]
+#SBATCH --job-name=wavegc-shots
+#SBATCH --ntasks=1
+#SBATCH --time=04:00:00
+#SBATCH --signal=B:USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# shellcheck source=jobs/common.sh
+source "${WAVEGC_JOBS:?submit this script with jobs/submit.sh}/common.sh"
+
+shot=${SLURM_ARRAY_TASK_ID:?submit this script with --array=1-COUNT}
+read_settings shot "${1:?give a case file}" "${2:?give a file of shots}" "$shot"
+folder=${3:?give a results folder}/$(printf 'shot-%04d' "$shot")
+run_until_finished "$1" --output "$folder" "${settings[@]}" "${@:4}"

@@ -1,0 +1,90 @@
+"""When a job script requeues itself, with stand-ins for SLURM and for the run."""
+
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+JOBS = Path(__file__).resolve().parents[2] / "jobs"
+
+# Answers a signal as `wavegc run` does, or as a run that is still in a long step.
+STOPS = "trap 'exit 75' USR1 TERM; echo ready; for _ in {1..600}; do sleep 0.05; done"
+LINGERS = "trap 'echo warned' USR1; echo ready; for _ in {1..600}; do sleep 0.05; done"
+
+
+@pytest.fixture
+def start(tmp_path):
+    def script(name, text):
+        (tmp_path / name).write_text(f"#!/usr/bin/env bash\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+
+    def start(run, *args, **slurm):
+        script("wavegc", run)
+        script("scontrol", 'echo "scontrol $*"')
+        script("site.sh", f"source '{JOBS}/site.sh'; launcher=(); bin='{tmp_path}'")
+        environment = {
+            "PATH": f"{tmp_path}:{os.environ['PATH']}",
+            "WAVEGC_JOBS": str(JOBS),
+            "WAVEGC_SITE": str(tmp_path / "site.sh"),
+            "SLURM_JOB_ID": "7",
+        }
+        return subprocess.Popen(
+            ["bash", JOBS / "run.sbatch", "my case.toml", "out", *args],
+            env=environment | slurm,
+            stdout=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+        )
+
+    return start
+
+
+def outcome(job):
+    lines = job.communicate(timeout=60)[0].splitlines()
+    return job.returncode, [line for line in lines if line.startswith("scontrol")]
+
+
+def test_arguments_reach_the_run_whole(start):
+    job = start("printf '%s\\n' \"$@\"", "--set", "mesh.cells=[2, 2]")
+    expected = ["run", "--resume", "my case.toml", "--output", "out", "--set", "mesh.cells=[2, 2]"]
+    assert job.communicate(timeout=60)[0].splitlines() == expected
+
+
+@pytest.mark.parametrize("status", [0, 1, 2, 75])
+def test_only_a_stopped_run_is_requeued(start, status):
+    requeues = ["scontrol requeue 7"] if status == 75 else []
+    assert outcome(start(f"exit {status}")) == (status, requeues)
+
+
+def test_a_task_of_an_array_requeues_itself_alone(start):
+    job = start("exit 75", SLURM_ARRAY_JOB_ID="7", SLURM_ARRAY_TASK_ID="3")
+    assert outcome(job) == (75, ["scontrol requeue 7_3"])
+
+
+def test_requeueing_has_an_end(start):
+    assert outcome(start("exit 75", SLURM_RESTART_COUNT="100")) == (75, [])
+
+
+def test_the_warning_is_passed_on(start):
+    job = start(STOPS)
+    job.stdout.readline()
+    job.send_signal(signal.SIGUSR1)
+    assert outcome(job) == (75, ["scontrol requeue 7"])
+
+
+def test_a_cancelled_job_stays_cancelled(start):
+    job = start(STOPS)
+    job.stdout.readline()
+    os.killpg(job.pid, signal.SIGTERM)
+    assert outcome(job) == (75, [])
+
+
+def test_a_run_overtaken_by_the_time_limit_is_requeued(start):
+    job = start(LINGERS)
+    job.stdout.readline()
+    job.send_signal(signal.SIGUSR1)
+    assert job.stdout.readline() == "warned\n"
+    os.killpg(job.pid, signal.SIGTERM)
+    assert outcome(job) == (128 + signal.SIGTERM, ["scontrol requeue 7"])

@@ -5,6 +5,7 @@ A new process has no memory, cache or PETSc option left over from the measuremen
 
 from __future__ import annotations
 
+import gc
 import importlib
 import json
 import os
@@ -16,6 +17,7 @@ from typing import Any
 
 from benchmarks.harness.folders import ROOT
 
+TIMES = ("setup", "stepping", "step")
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -25,13 +27,18 @@ OPEN_MPI = {
 }
 
 
+def environment() -> dict[str, str]:
+    """The variables of every measured process."""
+    return {**OPEN_MPI, **os.environ, **ONE_THREAD}
+
+
 def launch(arguments: list[str], ranks: int = 1, python: str = sys.executable) -> str:
     """Run `python ARGUMENTS` with one thread a rank, and return what it printed."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     done = subprocess.run(
         [*launcher, python, *arguments],
         cwd=ROOT,
-        env={**OPEN_MPI, **os.environ, **ONE_THREAD},
+        env=environment(),
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
@@ -54,12 +61,41 @@ def call(target: str, /, ranks: int = 1, python: str = sys.executable, **argumen
         return json.loads(path.with_suffix(".out").read_text())
 
 
+def call_each(
+    target: str, cases: list[dict[str, Any]], repeats: int = 1, **where: Any
+) -> list[dict[str, Any]]:
+    """Call a function once for each case, in one new process, and all of that `repeats` times.
+
+    Of each result's times, the least are kept. Taking turns evens out the machine's moods.
+    """
+    runs = call(
+        "benchmarks.harness.processes:_each", function=target, cases=cases * repeats, **where
+    )
+    return [
+        {**same[0], **{key: min(run[key] for run in same) for key in TIMES if key in same[0]}}
+        for same in (runs[n :: len(cases)] for n in range(len(cases)))
+    ]
+
+
+def _each(function: str, cases: list[dict[str, Any]]) -> list[Any]:
+    results = []
+    for case in cases:
+        results.append(resolve(function)(**case))
+        gc.collect()  # Here, so that it happens in no one's timed part.
+    return results
+
+
+def resolve(target: str) -> Any:
+    """The function that "package.module:function" names."""
+    module, function = target.split(":")
+    return getattr(importlib.import_module(module), function)
+
+
 def _serve(target: str, path: Path) -> None:
     from wavegc.environment import prepare
 
     prepare()
-    module, function = target.split(":")
-    result = getattr(importlib.import_module(module), function)(**json.loads(path.read_text()))
+    result = resolve(target)(**json.loads(path.read_text()))
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0:
         path.with_suffix(".out").write_text(json.dumps(result))

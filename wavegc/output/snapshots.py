@@ -58,9 +58,8 @@ class Snapshots:
 
     @cached_property
     def _grid_name(self) -> str:
-        return store.write_grid(
-            self._folder, self._resampler.grid(self._model.material), self._comm
-        )
+        grid = self._resampler.grid(self._model.material)
+        return store.write_grid(self._folder, grid, self._comm)
 
     def _write(self, slab: Slab, t: float) -> None:
         frame = StoredFrame(store.snapshot_path(self._folder, self.written), t, self._grid_name)

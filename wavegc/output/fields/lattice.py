@@ -93,10 +93,11 @@ class Lattice:
 
     def _product(self, factors: Floats) -> Floats:
         """Multiply factors [points, sides, distance] over the sides, at each node's distances."""
-        result = np.ones((len(factors), len(self.nodes)))
+        rows = np.ascontiguousarray(factors.transpose(1, 2, 0))
+        result = np.ones((len(self.nodes), len(factors)))
         for side, distances in enumerate(self._barycentric(self.nodes).astype(int).T):
-            result *= factors[:, side, distances]
-        return result
+            result *= rows[side, distances]
+        return result.T
 
 
 def _cube_nodes(dim: int, degree: int) -> list[Sequence[int]]:

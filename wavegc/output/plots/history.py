@@ -38,6 +38,7 @@ def _draw(history: History, initial_energy: float | None, view: View, figure: Fi
     for axes in (energy, steps, work):
         axes.set(xlabel=view.time_label(), xlim=(0, times[-1]))
         axes.spines[["top", "right"]].set_visible(False)
+        axes.locator_params(axis="x", nbins=4)
         axes.grid(True)
 
 

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from wavegc.output.fields.grid import Grid
 from wavegc.output.fields.lattice import Floats, Integers
 
-_BATCH = 1 << 21  # numbers that are worked on at once
+_BATCH = 1 << 19  # numbers that are worked on at once
 _MOST_WEIGHTS = 3e8  # cells of a very high degree get fewer pixels
 _PIXELS_A_PIECE = 8  # along the side of a straight piece of a cell
 _SLACK = 1e-2  # closes the cracks between straight pieces of curved faces

@@ -86,6 +86,6 @@ def _material(grid: Grid, raster: Raster) -> tuple[str, Floats] | None:
         else:
             continue
         seen = image[np.isfinite(image)]
-        if len(seen) and np.ptp(seen) > 1e-5 * abs(seen).max():
+        if len(seen) and np.ptp(seen) > 1e-3 * abs(seen).max():
             return name, image
     return None

@@ -39,7 +39,7 @@ def _draw_wiggles(traces: Traces, values: Floats, view: View, figure: FigureBase
             axes.fill_between(traces.time, row, np.minimum(curve, row), color=RED, alpha=0.3, lw=0)
             axes.plot(traces.time, curve, color=INK, linewidth=0.9)
         axes.set(xlabel=view.time_label(), xlim=(0, traces.time[-1] or 1))
-        axes.set_title(view.quantity_label(component, components))
+        axes.set_title(f"{view.quantity_label(component, components)}, scaled to each peak")
         axes.grid(True)
     columns[0].set(ylabel="receiver", ylim=(count - 0.4, -0.6))
     columns[0].set_yticks(range(count), [literal(name) for name in traces.name])
@@ -79,7 +79,8 @@ def _draw_gather(
     columns[0].set_ylabel(view.time_label())
     ticks = [float(f"{t:.1g}") for t in norm.inverse(np.linspace(0.08, 0.92, 7)).data]
     ticks[3] = 0
-    bar = figure.colorbar(image, ax=columns, extend="both", aspect=40, pad=0.015, ticks=ticks)
+    beside = columns[-1].inset_axes((1 + 0.015 * len(columns), 0, 0.018 * len(columns), 1))
+    bar = figure.colorbar(image, beside, extend="both", ticks=ticks)
     bar.ax.set_yticklabels([f"{tick:g}".replace("-", "−", tick < 0) for tick in ticks])
     bar.minorticks_off()
     bar.set_label("amplitude")
@@ -101,4 +102,5 @@ def _thinned(values: Floats) -> Floats:
 def _mark_sources(axes: Axes, places: Floats) -> None:
     low, high = axes.get_xlim()
     seen = places[(low <= places) & (places <= high)]
-    axes.plot(seen, 0 * seen, "*", ms=13, mfc=GOLD, mec=INK, mew=0.6, clip_on=False, zorder=3)
+    if len(seen):  # An empty line that is not clipped would spoil the layout.
+        axes.plot(seen, 0 * seen, "*", ms=13, mfc=GOLD, mec=INK, mew=0.6, clip_on=False, zorder=3)

@@ -13,6 +13,7 @@ from wavegc.solvers.system import Signal, Vector
 
 FEWEST_TIMES, MOST_TIMES = 2**17, 2**22  # of the grid over the whole run
 TIMES_A_FIRST_STEP = 16
+FEWEST_COSTLY_TIMES = 256
 CHUNK = 4096
 
 
@@ -31,6 +32,8 @@ class Lookout:
     ) -> None:
         self.end, self.tolerance = end, max(tolerance, 1e-11)
         self.spacing = end / np.clip(TIMES_A_FIRST_STEP * end / first, FEWEST_TIMES, MOST_TIMES)
+        if any(signal.costly for signal in signals):
+            self.spacing = min(first, end / FEWEST_COSTLY_TIMES)
         peaks = ((signal, self._peak(signal)) for signal in signals)
         self.peaks = [(signal, peak) for signal, peak in peaks if peak.height]
         self.points = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2

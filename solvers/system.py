@@ -96,6 +96,7 @@ class Signal:
     rows: Indices  # owned, each once
     at: Callable[[float, int], Vector]  # (t, derivative ≤ 3) to the values on `rows`; collective
     probe: Callable[[Vector], NDArray[np.float64]]  # n times to [n, p] samples, on all ranks alike
+    costly: bool = False  # whether a probe costs as much as `at`, so that few times must do
 
 
 @dataclass(frozen=True)

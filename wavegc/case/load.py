@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -18,6 +18,7 @@ from wavegc.errors import InputError
 
 MAX_CASE_BYTES = 4 * 10**6
 
+_Table = TypeVar("_Table", bound=Table)
 _PROBLEMS = {
     "missing": "missing; add it",
     "greater_than": "it must be greater than {gt:g}, not {input}",
@@ -61,6 +62,15 @@ def parse_case(mapping: Mapping[str, Any], folder: Path | str = ".") -> Case:
         return _validated(dict(mapping), Path(folder))
     except Mistake as mistake:
         raise InputError(f"{mistake.key[:200]}: {mistake}") from None
+
+
+def parse_table(kind: type[_Table], mapping: Mapping[str, Any]) -> _Table:
+    """One table by itself, such as [time]."""
+    try:
+        return kind.model_validate(mapping)
+    except ValidationError as error:
+        mistake = _first_mistake(error)
+        raise InputError(f"{mistake.key}: {mistake}") from None
 
 
 def _validated(tables: dict[str, Any], folder: Path) -> Case:

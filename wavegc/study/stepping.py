@@ -3,22 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from wavegc.solvers.march import Stepping, march
-from wavegc.solvers.scheme import Scheme
-
-if TYPE_CHECKING:
-    from wavegc.case.schema import Time
-    from wavegc.solvers.cost import Choice
-    from wavegc.solvers.slab import Slab, State
-    from wavegc.space.model import Model
-
-
-def stepping(time: Time) -> Stepping:
-    """The table [time], as the time loop takes it."""
-    scheme = Scheme.parse(time.scheme)
-    return Stepping(scheme, time.end, time.step, time.nodes, time.tolerance, time.postprocess)
+from wavegc.problem.settings import stepping
+from wavegc.solvers.cost import Choice
+from wavegc.solvers.march import march
+from wavegc.solvers.slab import Slab, State
+from wavegc.space.model import Model
 
 
 def slabs(model: Model, choice: Choice, state: State) -> Iterator[Slab]:

@@ -1,0 +1,1 @@
+"""The Python interface: UFL forms in, slabs of Functions out."""

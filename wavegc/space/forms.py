@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
 import ufl
+from FIAT.reference_element import UFCInterval, UFCQuadrilateral
+from finat.quadrature import QuadratureRule, TensorProductQuadratureRule, make_quadrature
 from firedrake import Function, TestFunction, TrialFunction
-from ufl import as_matrix, as_vector, avg, grad, inner, outer
+from ufl import as_matrix, as_tensor, as_vector, avg, grad, inner, jump, outer
 
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
@@ -42,25 +45,27 @@ def wave_forms(
     u, w = components(TrialFunction(V)), components(TestFunction(V))
     mesh, rule = V.mesh(), form_rule(V, lumped, varies(medium))
     dx, ds, dS = (measure(name, mesh, rule) for name in ("dx", "ds", "dS"))
-    flux = partial(_flux, equation)
+    n, flux = ufl.FacetNormal(mesh), partial(_flux, equation, medium)
 
     M = medium.inertia * inner(u, w) * dx
 
     damping = [] if medium.friction is None else [medium.friction * inner(u, w) * dx]
     if absorbing:
-        normal = ufl.FacetNormal(mesh)
-        resistance = as_vector(equation.impedance(medium, list(normal), list(u)))
+        resistance = as_vector(equation.impedance(medium, list(n), list(u)))
         damping.append(inner(resistance, w) * ds(absorbing))
 
     if mesh.is_piecewise_linear_simplex_domain() and not varies(medium):
         dx = measure("dx", mesh, Rule(rule.degree - 2))  # fewer points are exact too
-    K = inner(flux(medium, grad(u)), grad(w)) * dx
+    K = inner(flux(grad(u)), grad(w)) * dx
     if penalty is not None:
-        K -= inner(avg(flux(medium, grad(u))), jump(w)) * dS
-        K -= inner(avg(flux(medium, grad(w))), jump(u)) * dS
-        for side in "+-":
-            weight = (penalty / medium.modulus / _thickness(mesh))(side) / 2
-            K += weight * inner(flux(_restricted(medium, side), jump(u)), jump(w)) * dS
+        # The stiffness across a face: n·C·n for a solid, and else just the modulus.
+        across = as_tensor([flux(outer(e, n)) * n for e in ufl.unit_vectors(len(u))])
+        sigma = avg(penalty / medium.modulus * across / _thickness(mesh))
+        K += (
+            inner(sigma * jump(u), jump(w))
+            - inner(avg(flux(grad(u))) * n("+"), jump(w))
+            - inner(avg(flux(grad(w))) * n("+"), jump(u))
+        ) * dS
 
     return Forms(M, sum(damping) if damping else None, K, lumped)
 
@@ -83,6 +88,10 @@ def varies(medium: Medium) -> bool:
 
 
 def measure(name: str, mesh: Any, rule: Rule) -> ufl.Measure:
+    if rule.scheme == "KMV" and name != "dx" and mesh.topological_dimension == 3:
+        lines = [_lobatto_line(rule), _lobatto_line(rule)]  # one rule twice would share its index
+        face = TensorProductQuadratureRule(lines, ref_el=UFCQuadrilateral().product)
+        return ufl.Measure(name, domain=mesh)(scheme=face)
     return ufl.Measure(name, domain=mesh)(degree=rule.degree, scheme=rule.scheme)
 
 
@@ -91,22 +100,20 @@ def components(u: Any) -> Any:
     return u if u.ufl_shape else as_vector([u])
 
 
-def jump(u: Any) -> Any:
-    """u⁺ ⊗ n⁺ + u⁻ ⊗ n⁻."""
-    n = ufl.FacetNormal(ufl.domain.extract_unique_domain(u))
-    return outer(u("+") - u("-"), n("+"))
-
-
 def _flux(equation: Equation, medium: Medium, gradient: Any) -> Any:
     rows, columns = map(range, gradient.ufl_shape)
     return as_matrix(equation.flux(medium, [[gradient[i, j] for j in columns] for i in rows]))
-
-
-def _restricted(medium: Medium, side: str) -> Medium:
-    return medium.map(lambda coefficient: coefficient(side))
 
 
 def _thickness(mesh: Any) -> Any:
     """The cell's extent across a facet: its height over that facet, if it is a simplex."""
     extents = ufl.dot(ufl.FacetNormal(mesh), ufl.Jacobian(mesh))
     return reduce(ufl.max_value, map(abs, extents))
+
+
+def _lobatto_line(rule: Rule) -> QuadratureRule:
+    """FInAT's rule, and its order when reversed, which the faces of hexahedra need."""
+    line = make_quadrature(UFCInterval(), rule.degree, rule.scheme)
+    xi = line.point_set.points[:, 0]
+    orders = np.array([np.abs(xi[:, None] - seen).argmin(axis=1) for seen in (xi, 1 - xi)])
+    return QuadratureRule(line.point_set, line.weights, line.ref_el, io_ornt_map_tuple=(orders,))

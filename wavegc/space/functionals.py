@@ -18,7 +18,7 @@ from wavegc.space.assembly import to_vector
 from wavegc.space.batch import Batch
 from wavegc.space.elements import coefficient_space, degree_of
 from wavegc.space.fields import Field
-from wavegc.space.forms import components, form_rule, jump, measure, varies
+from wavegc.space.forms import components, form_rule, measure, varies
 from wavegc.space.geometry import Array
 from wavegc.space.reference import Rule
 from wavegc.space.sampler import Batches, Sampler
@@ -111,7 +111,7 @@ class Functionals:
         return flux
 
     def _mean_flux(self, flux: Callable[[Batch], Any]) -> Vector:
-        """∫ {flux} : [w ⊗ n] on the interior faces, from the flux's interpolant in each cell."""
+        """∫ {flux} n · [w] on the interior faces, from the flux's interpolant in each cell."""
         V, mesh = self.sampler.space, self.sampler.mesh
         scalars = coefficient_space(mesh, degree_of(V))
         shape = V.block_size, self._dim
@@ -121,7 +121,8 @@ class Functionals:
             for batch in self.sampler.nodes(scalars):
                 nodal[batch.nodes] = np.moveaxis(np.array(flux(batch)), (0, 1), (2, 3))
         w, dS = components(fd.TestFunction(V)), measure("dS", mesh, self._form_rule)
-        return to_vector(fd.assemble(fd.inner(fd.avg(interpolant), jump(w)) * dS))
+        traction = fd.avg(interpolant) * fd.FacetNormal(mesh)("+")
+        return to_vector(fd.assemble(fd.inner(traction, fd.jump(w)) * dS))
 
 
 def sampled(field: Field, batch: Batch, t: float | None) -> Array:

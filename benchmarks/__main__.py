@@ -12,6 +12,7 @@ import traceback
 
 import benchmarks
 from benchmarks.harness import report
+from benchmarks.harness.folders import ROOT
 from benchmarks.harness.rows import Unavailable
 from wavegc.environment import prepare
 
@@ -41,7 +42,14 @@ def main() -> int:
     known = study_names()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of: {', '.join(known)}")
-    names = parser.parse_args().names or known
+    parser.add_argument(
+        "--publish", action="store_true", help="only copy the last results to docs/performance.md"
+    )
+    arguments = parser.parse_args()
+    if arguments.publish:
+        report.publish(ROOT / "docs" / "performance.md")
+        return 0
+    names = arguments.names or known
     if unknown := sorted(set(names) - set(known)):
         parser.error(f"no study is called {unknown[0]}: choose from {', '.join(known)}")
     del sys.argv[1:]

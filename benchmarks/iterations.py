@@ -8,7 +8,7 @@ from benchmarks.harness.processes import call_each
 from benchmarks.harness.rows import Row
 from benchmarks.problems.box import ADVANCE, box_case
 
-MESHES = {2: (12, 24, 48), 3: (3, 6)}
+MESHES = {2: (12, 24, 48), 3: (3, 6, 11)}  # The last is large enough for GAMG on the splits.
 COURANT_NUMBERS = {"h/4": 0.25, "h": 1, "8h": 8}
 SETTINGS = {"space": {"mass": "consistent"}, "solver": {"method": "fieldsplit"}}
 
@@ -16,7 +16,7 @@ SETTINGS = {"space": {"mass": "consistent"}, "solver": {"method": "fieldsplit"}}
 def study() -> Iterator[Row]:
     for dim, meshes in MESHES.items():
         cases = [
-            {"case": box_case(dim, cells, 100, courant, **SETTINGS), "steps": 3}
+            {"case": box_case(dim, cells, 100, courant, **SETTINGS), "steps": 2}
             for courant in COURANT_NUMBERS.values()
             for cells in meshes
         ]

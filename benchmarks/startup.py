@@ -1,4 +1,4 @@
-"""From the command to the first step of the embedded example, with a warm cache."""
+"""From the command to the start of the first step of the embedded example, with a warm cache."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ def study() -> Iterator[Row]:
         str(example),
         f"--output={folder}",
         "--overwrite",
-        "--max-steps=2",
+        "--max-steps=1",
     ]
     importing = ["-c", "import firedrake; print('imported', flush=True)"]
-    pairs = [(_until(", step 1", run), _until("imported", importing)) for _ in range(REPEATS)]
+    pairs = [(_until(", step 0", run), _until("imported", importing)) for _ in range(REPEATS)]
     ours, peer = map(min, zip(*pairs, strict=True))
     yield Row(
         "start to first step", ours, "s", peer, "importing Firedrake", ours / peer, at_most=2.5

@@ -5,9 +5,12 @@ from __future__ import annotations
 import json
 import os
 import platform
+import re
+import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from benchmarks.harness.folders import result_path
 from benchmarks.harness.rows import Row
@@ -27,23 +30,50 @@ def save(name: str, title: str, rows: Sequence[Row]) -> None:
     result_path(f"{name}.json").write_text(json.dumps(record, indent=1))
 
 
+def load(name: str) -> dict[str, Any] | None:
+    """A study's title, machine and rows, if it has been run."""
+    path = result_path(f"{name}.json")
+    if not path.exists():
+        return None
+    record = json.loads(path.read_text())
+    if record["format_version"] > FORMAT_VERSION:
+        raise SystemExit(f"{path} comes from a newer wavegc: delete it and measure again.")
+    rows = [Row(**{k: v for k, v in row.items() if k != "met"}) for row in record["rows"]]
+    return {**record, "rows": rows}
+
+
 def write_page(names: Iterable[str]) -> Path:
     """Gather the latest results of these studies, whenever they were measured."""
-    sections = []
-    for path in filter(Path.exists, (result_path(f"{name}.json") for name in names)):
-        record = json.loads(path.read_text())
-        if record["format_version"] > FORMAT_VERSION:
-            raise SystemExit(f"{path} comes from a newer wavegc: delete it and measure again.")
-        rows = [Row(**{k: v for k, v in row.items() if k != "met"}) for row in record["rows"]]
-        sections.append(f"## {record['title']}\n\n{record['machine']}\n\n{table(rows)}\n")
+    sections = [
+        f"## {record['title']}\n\n{record['machine']}\n\n{table(record['rows'])}\n"
+        for record in filter(None, map(load, names))
+    ]
     page = result_path("results.md")
     page.write_text("\n".join(sections), encoding="utf-8")
     return page
 
 
+def publish(page: Path) -> None:
+    """Renew a page's tables between `<!-- study NAME -->` and `<!-- end -->`, and their plots."""
+
+    def renewed(block: re.Match[str]) -> str:
+        name = block[1]
+        if (record := load(name)) is None:
+            return block[0]
+        if (plot := result_path(f"{name}.png")).exists():
+            shutil.copy(plot, page.parent / "images" / f"performance-{name}.png")
+        return f"<!-- study {name} -->\n{table(record['rows'])}\n<!-- end -->"
+
+    text = page.read_text(encoding="utf-8")
+    blocks = re.compile(r"<!-- study (\w+) -->.*?<!-- end -->", re.DOTALL)
+    page.write_text(blocks.sub(renewed, text), encoding="utf-8")
+
+
 def table(rows: Iterable[Row]) -> str:
-    """The rows in Markdown."""
-    lines = [COLUMNS, ("---",) * len(COLUMNS), *map(cells, rows)]
+    """The rows in Markdown, without empty columns."""
+    body = [cells(row) for row in rows]
+    used = [n for n in range(len(COLUMNS)) if any(line[n] for line in body)]
+    lines = [[line[n] for n in used] for line in (COLUMNS, ("---",) * len(COLUMNS), *body)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 

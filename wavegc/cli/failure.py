@@ -7,9 +7,11 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from wavegc.errors import InputError
+from wavegc.solvers.failure import SolveError
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -40,13 +42,18 @@ def report(error: Exception) -> int:
     return status
 
 
-def is_launched() -> bool:
+def is_orderly(error: Exception) -> bool:
+    """Whether wavegc itself has raised `error`, leaving its libraries in working order."""
+    return isinstance(error, InputError | SolveError)
+
+
+def _is_launched() -> bool:
     """Whether a launcher has started this process as one of several."""
     return any(os.environ.get(name, "1") != "1" for name in RANK_COUNTS)
 
 
 def _world() -> MPI.Comm | None:
-    if not is_launched() and "mpi4py.MPI" not in sys.modules:
+    if not _is_launched() and "mpi4py.MPI" not in sys.modules:
         return None
     from mpi4py import MPI
 
@@ -85,17 +92,17 @@ def _message(error: Exception) -> str:
 
 
 def _cause(error: Exception) -> str | None:
-    if isinstance(error, InputError):
+    if is_orderly(error):
         return str(error)
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if isinstance(error, MemoryError):
         return "out of memory. `wavegc check` tells how much the case needs."
-    from wavegc.solvers.failure import SolveError
-
-    return str(error) if isinstance(error, SolveError) else None
+    return None
 
 
 def _print(message: str) -> None:
-    sys.stdout.flush()
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # The log may be on the disk that is full.
+        sys.stdout.flush()
+    with suppress(OSError):
+        print(message, file=sys.stderr, flush=True)

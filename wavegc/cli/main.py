@@ -7,6 +7,7 @@ A command is a module of this package with `HELP`, `add_arguments(parser)` and
 from __future__ import annotations
 
 import argparse
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from wavegc import __version__, environment
-from wavegc.cli.failure import report
+from wavegc.cli.failure import is_orderly, report
 from wavegc.errors import InputError
 
 COMMANDS = ("init", "check", "run", "plot", "export", "converge", "tables")
@@ -47,7 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:
-        return report(error)
+        status = report(error)
+        if argv is None and not is_orderly(error):
+            os._exit(status)  # HDF5 crashes when it tidies up a file that it could not write.
+        return status
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], list[str]]:

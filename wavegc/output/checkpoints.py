@@ -6,6 +6,8 @@ They are written and read in parallel, on any number of ranks. docs/formats.md h
 from __future__ import annotations
 
 import json
+import os
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +24,7 @@ from wavegc.output.files import aside, require_room, require_version, sync, writ
 from wavegc.output.folder import checkpoint_paths
 from wavegc.output.seal import damage, seal
 from wavegc.output.tables import Mark
+from wavegc.output.watchdog import watched
 from wavegc.solvers.slab import State
 from wavegc.space.domain import MESH_NAME, distribution
 
@@ -88,7 +91,12 @@ def write_checkpoint(
     partial = aside(path)
     with writing(path):
         on_root(comm, lambda: _require_room(partial, size))
-        _write(partial, model, state, text)
+        try:
+            with watched(path) if comm.size > 1 and comm.rank == 0 else nullcontext():
+                _write(partial, model, state, text)
+        except Exception:
+            _require_room(partial, size)  # HDF5 does not say so if the disk is the cause.
+            raise
         # If the disk has filled meanwhile, MPI-IO may have dropped a write without a word.
         on_root(comm, lambda: _require_room(partial, SPARE_BYTES // 4))
         seal(partial, comm)
@@ -195,5 +203,7 @@ def _require_room(partial: Path, size: int) -> None:
     try:
         require_room(partial, size)
     except OSError:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            os.truncate(partial, 0)  # Its room comes free even if HDF5 still has it open.
+            partial.unlink()
         raise

@@ -137,7 +137,7 @@ class _Work:
 
     def _jacobi_iterations(self, s: complex) -> float:
         """CG's bound, with the condition number of the mass and of the stiffness on top."""
-        stiff = 2 * self.extent.dim * (stiffness(self.system, s) - 1)
+        stiff = 2 * self.extent.dim * (stiffness(self.system, s).largest - 1)
         mass = 1 if self.system.operators.lumped else 2**self.extent.dim
         return 0.5 * self.digits * sqrt(mass + stiff)
 

@@ -15,14 +15,15 @@ from wavegc.solvers.slab import Slab
 from wavegc.solvers.system import System, energy, total
 from wavegc.solvers.tableau import Tableau
 
+EVEN_STRIDE = 5  # with even steps, the phase error of one stands for so many
 DRIVEN = 0.1  # a row is driven where the load is more than this share of its inertial force
 
 
 class Estimator:
     """Reads slabs that have had every lifting."""
 
-    def __init__(self, system: System, scheme: Tableau) -> None:
-        self.system = system
+    def __init__(self, system: System, scheme: Tableau, even: bool) -> None:
+        self.system, self.stride = system, EVEN_STRIDE if even else 1
         self.stages = len(scheme.schur.T)
         self.mass = system.operators.diagonal(1, 0, 0).real.copy()
         theta = (scheme.lifted[-1] - scheme.lifted[-2])[1, :, len(scheme.carried) - 1]
@@ -36,8 +37,9 @@ class Estimator:
         """The running figures, with this slab added."""
         scalars = slab.state.scalars
         drift = scalars.get("drift", 0.0)
-        if correction and (free := self._free_share(slab)):
-            drift += free * self._phase_error(slab, correction / self.peak)
+        due = correction and slab.state.steps % self.stride == 0
+        if due and (free := self._free_share(slab)):
+            drift += self.stride * free * self._phase_error(slab, correction / self.peak)
         estimate = max(scalars.get("error_estimate", 0.0), float(np.hypot(correction, drift)))
         return {"drift": drift, "error_estimate": estimate}
 

@@ -15,6 +15,7 @@ FEWEST_TIMES, MOST_TIMES = 2**17, 2**22  # of the grid over the whole run
 TIMES_A_FIRST_STEP = 16
 FEWEST_COSTLY_TIMES = 256
 CHUNK = 4096
+ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class _Peak:
     height: float
     time: float
     width: float  # the height over the steepest slope
+    duration: float  # the signal's integral over the height
 
 
 class Lookout:
@@ -30,7 +32,7 @@ class Lookout:
     def __init__(
         self, signals: tuple[Signal, ...], end: float, first: float, degree: int, tolerance: float
     ) -> None:
-        self.end, self.tolerance = end, max(tolerance, 1e-11)
+        self.end, self.tolerance = end, tolerance
         self.spacing = end / np.clip(TIMES_A_FIRST_STEP * end / first, FEWEST_TIMES, MOST_TIMES)
         if any(signal.costly for signal in signals):
             self.spacing = min(first, end / FEWEST_COSTLY_TIMES)
@@ -46,9 +48,11 @@ class Lookout:
             return True
         for signal, peak in self.peaks:
             table = self.interpolate @ signal.probe(start + tau * self.points)
+            # A miss acts for the whole step, which may be far longer than the signal does.
+            allowed = max(self.tolerance * min(1, peak.duration / tau), ROUNDING) * peak.height
             for times in self._grid(start, end):
                 miss = np.abs(evaluate(table, (times - start) / tau) - signal.probe(times))
-                if miss.max() > self.tolerance * peak.height:
+                if miss.max() > allowed:
                     return False
         return True
 
@@ -62,11 +66,13 @@ class Lookout:
             yield self.spacing * np.arange(chunk, min(chunk + CHUNK, last))
 
     def _peak(self, signal: Signal) -> _Peak:
-        height = time = slope = 0.0
+        height = time = slope = integral = 0.0
         for times in self._grid(0, self.end):
             samples = signal.probe(times)
             sizes = np.abs(samples).max(axis=1, initial=0)
+            integral += sizes.sum() * self.spacing
             if sizes.max() > height * (1 + 1e-3):
                 height, time = sizes.max(), times[sizes.argmax()]
             slope = max(slope, np.abs(np.diff(samples, axis=0)).max(initial=0) / self.spacing)
-        return _Peak(height, time, min(self.end, height / slope) if slope else self.end)
+        width = min(self.end, height / slope) if slope else self.end
+        return _Peak(height, time, width, integral / height if height else 0.0)

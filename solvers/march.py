@@ -51,11 +51,11 @@ def march(system: System, state: State, stepping: Stepping, solver: Solver) -> I
     if solver.assembles:
         system = replace(system, operators=system.matrices())
     stepper = Stepper(system, stepping.scheme, solver)
-    estimator = Estimator(system, stepper.tableau)
     with _naming_the_step(state):
         control = stepping.control(system)
         if (node := control.propose(state)) is not None:
             state = stepper.prepare(state, node)
+    estimator = Estimator(system, stepper.tableau, even=isinstance(control, EvenSteps))
     return _slabs(state, stepping, stepper, estimator, control)
 
 

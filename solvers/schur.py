@@ -24,11 +24,11 @@ class Block:
     rows: slice
     shift: complex  # s for a step of 1: the reciprocal of a pole of the Padé approximant
 
-    def join(self, values: Table) -> NDArray[np.inexact]:
+    def join(self, values: Table | list[Table]) -> NDArray[np.inexact]:
         """The block's rows, as one real or complex array."""
         if len(values) == 1:
             return np.asarray(values[0])
-        joined = np.empty(values.shape[1:], dtype=complex)
+        joined = np.empty(values[0].shape, dtype=complex)
         joined.real, joined.imag = values
         return joined
 

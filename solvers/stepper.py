@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -49,9 +50,9 @@ class Stepper:
         """The slab from a prepared state to `end`."""
         system, scheme = self.system, self.tableau
         tau, solvers = self.solvers.for_step(state.time, end)
-        basis = np.zeros((len(scheme.orders), system.operators.rows))
-        for row, name in enumerate(scheme.carried):
-            basis[row] = state.fields[name]
+        basis = np.empty((len(scheme.orders), system.operators.rows))
+        np.stack([state.fields[name] for name in scheme.carried], out=basis[: len(scheme.carried)])
+        basis[len(scheme.carried) :] = 0
         for signal in system.fixed_values:
             impose_motion(signal, scheme, basis, state.time, end)
         loads = [
@@ -64,20 +65,21 @@ class Stepper:
         iterations = 0
         for block, solver in zip(scheme.schur.blocks, solvers, strict=True):
             # So far u, v and a hold all but this block's own unknowns.
-            s = tau * block.shift
-            u, v = tested[:, block.rows] @ basis
+            known = len(basis) if system.fixed_values else scheme.unknowns.start + block.rows.start
+            weights = tested[:, block.rows, :known]
+            u = weights[0] @ basis[:known]
+            v = weights[1] @ basis[:known] if system.operators.damped or memory else None
             a = unknowns[block.rows]
-            residual = self._resistance(u, v, a)
+            rhs = block.join(list(self._resistance(u, v, a)))
             for rows, load in loads:
-                residual[:, rows] += load[block.rows]
-            rhs = block.join(residual)
-            if memory:
+                rhs[rows] += block.join(load[block.rows])
+            if memory and v is not None:
                 rhs -= memory.force(block, u, v, a)
             change, count = solver.solve(rhs)
             iterations += count
             if memory:
                 memory.record(change)
-            _accumulate(block, a, change, 1 / s)
+            _accumulate(block, a, change, 1 / (tau * block.shift))
 
         table = scheme.scaled(scheme.lifted[-1], tau)
         fields = self._fields_at_end(table, basis, tau)
@@ -86,17 +88,16 @@ class Stepper:
         )
         return Slab(state.time, end, basis, table, iterations, following)
 
-    def _resistance(self, u: Table, v: Table, a: Table) -> Table:
-        """-(M a + C v + K u), row by row."""
+    def _resistance(self, u: Table, v: Table | None, a: Table) -> Iterator[Vector]:
+        """-(M a + C v + K u), row by row. Until a block is solved, only moving walls have an a."""
         operators = self.system.operators
-        force = np.empty_like(u)
         for row in range(len(u)):
-            force[row] = operators.product(0, 0, -1, u[row])
-            if operators.damped:
-                force[row] -= operators.product(0, 1, 0, v[row])
+            force = operators.product(0, 0, -1, u[row])
+            if v is not None and operators.damped:
+                force -= operators.product(0, 1, 0, v[row])
             if self.system.fixed_values:
-                force[row] -= operators.product(1, 0, 0, a[row])
-        return force
+                force -= operators.product(1, 0, 0, a[row])
+            yield force
 
     def _fields_at_end(
         self, table: Table, basis: NDArray[np.float64], tau: float

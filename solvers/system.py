@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+    from scipy.sparse import csr_array
 
     from wavegc.solvers.matrices import Matrices, Rows
 
@@ -109,6 +110,8 @@ class System:
     fixed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # Dirichlet rows
     fixed_values: tuple[Signal, ...] = ()  # on disjoint parts of `fixed`; the rest stays zero
     memory: Memory | None = None
+    # For a preconditioner: roughly M/s + C + sK among a few owned rows. Not collective.
+    block: Callable[[Indices, complex], csr_array] | None = None
 
 
 def total(signals: tuple[Signal, ...], rows: int, t: float, derivative: int = 0) -> Vector:

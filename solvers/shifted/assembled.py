@@ -93,7 +93,7 @@ class FieldsplitSolver(_AssembledSolver):
         P = self._definite_block(s) if system.memory and self.is_complex else R
         if not factor:
             self._describe_for_multigrid(P)
-        stiff = stiffness(system, s) > MULTIGRID_STIFFNESS
+        stiff = stiffness(system, s).mean > MULTIGRID_STIFFNESS
         inner = Cholesky() if factor else Multigrid() if stiff else Jacobi()
 
         if self.is_complex:

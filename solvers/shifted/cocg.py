@@ -14,6 +14,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from wavegc.preconditioners.block_diagonal import BlockDiagonal
 from wavegc.solvers.shifted.sweeps import Sweeps
 from wavegc.solvers.system import ShiftedProduct, Values
 
@@ -36,13 +37,13 @@ class TwoPrecisions(Protocol):
 class COCG:
     """The residual norm is that of the diagonal: the root of Σ |r_i|² / |A_ii|."""
 
-    def __init__(self, A: TwoPrecisions, inverse_diagonal: Values, stiffness: float) -> None:
-        self.A, self.inverse_diagonal = A, inverse_diagonal
-        largest = A.comm.allreduce(float(np.abs(inverse_diagonal).max(initial=0)), op=max)
+    def __init__(self, A: TwoPrecisions, diagonal: BlockDiagonal, stiffness: float) -> None:
+        self.A, self.diagonal = A, diagonal
+        largest = A.comm.allreduce(float(np.abs(diagonal.inverse).max(initial=0)), op=max)
         self.root_of_diagonal = 1 / sqrt(largest or 1)
         self.reach = SINGLE_REACH * stiffness
         product = A.single if self.reach < WORTHWHILE_REACH else A.double
-        self.sweeps = Sweeps(A.comm, product, inverse_diagonal)
+        self.sweeps = Sweeps(A.comm, product, diagonal)
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         size = b.norm()
@@ -56,7 +57,7 @@ class COCG:
         scale = self.root_of_diagonal / size
         reason = self._iterate(ksp, rhs, solution, scale)
         if reason < 0 and self.sweeps.is_single:
-            self.sweeps = Sweeps(self.A.comm, self.A.double, self.inverse_diagonal)
+            self.sweeps = Sweeps(self.A.comm, self.A.double, self.diagonal)
             solution[:] = 0
             reason = self._iterate(ksp, rhs, solution, scale)
         ksp.setConvergedReason(reason)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from wavegc.preconditioners.complex_diagonal import ComplexDiagonal
+from wavegc.preconditioners.block_diagonal import BlockDiagonal
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
 from wavegc.solvers.shifted.stiffness import stiffness
@@ -23,14 +23,16 @@ class MatrixFreeSolver:
         self.A = PETSc.Mat().createPython((sizes, sizes), self.shifted, system.operators.comm)
         self.A.setUp()
         self.ksp = krylov.new_ksp(self.A, self.A, rtol)
-        diagonal = ComplexDiagonal(self.shifted.inverse_diagonal())
+        stiff = stiffness(system, s)
+        block = system.block(stiff.outliers, s) if system.block and len(stiff.outliers) else None
+        diagonal = BlockDiagonal(self.shifted.diagonal(), system.fixed, stiff.outliers, block)
         self.ksp.pc.setType("python")
         self.ksp.pc.setPythonContext(diagonal)
         if "pc_type" in PETSc.Options():
             self.ksp.setType("gmres")  # COCG has the diagonal built in
         else:
             self.ksp.setType("python")
-            self.ksp.setPythonContext(COCG(self.shifted, diagonal.inverse, stiffness(system, s)))
+            self.ksp.setPythonContext(COCG(self.shifted, diagonal, stiff.mean))
         krylov.apply_options(self.ksp, "matrix-free")
 
     def solve(self, rhs: Values) -> tuple[Values, int]:
@@ -59,12 +61,6 @@ class ShiftedMatrix:
     def double(self) -> ShiftedProduct:
         return self._product(single=False)
 
-    def inverse_diagonal(self) -> Values:
-        """Zero in the fixed rows, which keeps them out of the iteration."""
-        inverse = 1 / self._diagonal()
-        inverse[self.system.fixed] = 0
-        return inverse
-
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         product = self.double
         product.x[:] = x.array_r.view(complex)
@@ -73,9 +69,9 @@ class ShiftedMatrix:
         y.array_w[:] = product.y.view(float)
 
     def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
-        diagonal.array_w[:] = np.abs(self._diagonal()).repeat(2)
+        diagonal.array_w[:] = np.abs(self.diagonal()).repeat(2)
 
-    def _diagonal(self) -> Values:
+    def diagonal(self) -> Values:
         diagonal = self.system.operators.diagonal(1 / self.s, 1, self.s)
         return diagonal + self.system.memory.diagonal(self.s) if self.system.memory else diagonal
 

@@ -1,20 +1,40 @@
-"""How far K outweighs M in a shifted system."""
+"""How far K outweighs M in a shifted system, read from the diagonals."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from wavegc.solvers.system import System
+from wavegc.solvers.system import Indices, System
+
+STIFF, WORTH_A_SOLVE = 3, 12  # times the typical ratio: to join the block, and to call for one
+LARGEST_SHARE, MOST_ROWS = 0.15, 20_000  # of all rows, and on one rank
 
 
-def stiffness(system: System, s: complex) -> float:
-    """A mean over the rows of |M/s + C + sK| / |M/s|, from the diagonals: 1 for a short step.
+@dataclass(frozen=True)
+class Stiffness:
+    """Ratios |M/s + C + sK| / |M/s| of diagonal entries. They are 1 for a very short step."""
 
-    It is the factor by which a smooth solution's rounding errors grow in its residual, and about
-    the condition number that Jacobi's method leaves.
-    """
-    operators = system.operators
-    whole = operators.diagonal(1 / abs(s), 1, abs(s)).real
+    mean: float  # the factor by which a smooth solution's rounding errors grow in its residual
+    outliers: Indices  # the rows of a few small cells, if they are to be solved for exactly
+    largest: float  # of the other rows: about the condition number that the diagonal leaves
+
+
+def stiffness(system: System, s: complex) -> Stiffness:
+    """Collective."""
+    operators, comm = system.operators, system.operators.comm
     mass = operators.diagonal(1 / abs(s), 0, 0).real
-    rough, smooth = operators.comm.allreduce(np.array([whole.sum(), mass @ (mass / whole)]))
-    return float(np.sqrt(rough / smooth))
+    ratios = operators.diagonal(1 / abs(s), 1, abs(s)).real / mass
+    sums = np.array([mass @ ratios, mass @ (1 / ratios), np.log(ratios).sum(), len(ratios)])
+    rough, smooth, logarithms, rows = comm.allreduce(sums)
+    typical, mean = np.exp(logarithms / rows), float(np.sqrt(rough / smooth))
+
+    ratios[system.fixed] = 1
+    outliers = np.flatnonzero(ratios > STIFF * typical)
+    largest = comm.allreduce(float(ratios.max(initial=1)), op=max)
+    few = comm.allreduce(len(outliers)) <= LARGEST_SHARE * rows
+    few &= comm.allreduce(len(outliers), op=max) <= MOST_ROWS
+    if system.block and few and largest > WORTH_A_SOLVE * typical:
+        return Stiffness(mean, outliers, float(STIFF * typical))
+    return Stiffness(mean, outliers[:0], largest)

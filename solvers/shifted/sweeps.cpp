@@ -1,7 +1,8 @@
 // COCG's passes over its vectors, each fused into one loop. A vector is n complex numbers, with
 // the real and the imaginary part side by side. `numbers` brings factors in and takes sums out.
 #include <algorithm>
-#include <cmath>
+#include <cstring>
+#include <utility>
 #ifdef __SSE__
 #include <xmmintrin.h>
 #endif
@@ -17,87 +18,123 @@ struct FlushDenormals {
 #endif
 };
 
-// Sums run in the vectors' precision over this many rows, and in double across such runs.
-constexpr long run = 2048;
+#if defined(__AVX512F__)
+constexpr int widest = 64;
+#elif defined(__AVX__)
+constexpr int widest = 32;
+#else
+constexpr int widest = 16;
+#endif
 
-#define IN const T *__restrict
-#define OUT T *__restrict
+// As many complex numbers as fit into so many bytes.
+template <class T, int bytes> struct Pack {
+  static constexpr int lanes = bytes / sizeof(T), count = lanes / 2;
+  typedef T Vec __attribute__((vector_size(bytes)));
+
+  static Vec at(const T *vector, long row) {
+    Vec v;
+    std::memcpy(&v, vector + 2 * row, bytes);
+    return v;
+  }
+  static void put(T *vector, long row, Vec v) { std::memcpy(vector + 2 * row, &v, bytes); }
+
+  static Vec all(T re, T im) {
+    Vec v;
+    for (int i = 0; i < lanes; ++i) v[i] = i % 2 ? im : re;
+    return v;
+  }
+
+  // Lane i of the result is lane (i & keep) ^ flip of v.
+  template <int keep, int flip> static Vec shuffled(Vec v) {
+    return shuffled<keep, flip>(v, std::make_integer_sequence<int, lanes>{});
+  }
+  template <int keep, int flip, int... i> static Vec shuffled(Vec v, std::integer_sequence<int, i...>) {
+    return Vec{v[(i & keep) ^ flip]...};
+  }
+  static Vec swapped(Vec v) { return shuffled<~0, 1>(v); }
+
+  static Vec times(Vec a, Vec b) {
+    return shuffled<~1, 0>(a) * b + all(-1, 1) * shuffled<~1, 1>(a) * swapped(b);
+  }
+
+  static void add(Vec v, double *sum) {
+    for (int i = 0; i < lanes; ++i) sum[i % 2] += v[i];
+  }
+};
+
+// Calls work(pack, first, last) on runs of whole vectors, and then on the rows that are left.
+// The runs are short, so that a sum in single precision can be handed on in double.
+template <class T, class Work> void sweep(long n, Work work) {
+  [[maybe_unused]] FlushDenormals guard;
+  using Wide = Pack<T, widest>;
+  const long run = 4096, whole = n - n % Wide::count;
+  for (long first = 0; first < whole; first += run) work(Wide{}, first, std::min(first + run, whole));
+  work(Pack<T, 2 * sizeof(T)>{}, whole, n);
+}
 
 // r = scale b
-template <class T> void load(long n, const double *numbers, const double *b, OUT r) {
+template <class T> void load(long n, const double *numbers, T *__restrict r, const double *b) {
   [[maybe_unused]] FlushDenormals guard;
   const double scale = numbers[0];
   for (long i = 0; i < 2 * n; ++i) r[i] = scale * b[i];
 }
 
 // total += scale (x + alpha p);  x = 0
-template <class T> void unload(long n, const double *numbers, IN p, OUT x, double *total) {
-  [[maybe_unused]] FlushDenormals guard;
-  const T ar = numbers[0], ai = numbers[1];
+template <class T> void unload(long n, const double *numbers, T *p, T *x, double *total) {
   const double scale = numbers[2];
-  for (long i = 0; i < 2 * n; i += 2) {
-    total[i] += scale * (x[i] + ar * p[i] - ai * p[i + 1]);
-    total[i + 1] += scale * (x[i + 1] + ar * p[i + 1] + ai * p[i]);
-    x[i] = x[i + 1] = 0;
-  }
+  sweep<T>(n, [=](auto P, long first, long last) {
+    const auto alpha = P.all(numbers[0], numbers[1]);
+    for (long i = first; i < last; i += P.count) P.put(x, i, P.at(x, i) + P.times(alpha, P.at(p, i)));
+    for (long i = 2 * first; i < 2 * last; ++i) total[i] += scale * x[i];
+    std::fill(x + 2 * first, x + 2 * last, 0);
+  });
 }
 
 // x += alpha p;  p = d r + beta p
-template <class T> void turn(long n, const double *numbers, IN d, IN r, OUT p, OUT x) {
-  [[maybe_unused]] FlushDenormals guard;
-  const T ar = numbers[0], ai = numbers[1], br = numbers[2], bi = numbers[3];
-  for (long i = 0; i < 2 * n; i += 2) {
-    const T pr = p[i], pi = p[i + 1];
-    x[i] += ar * pr - ai * pi;
-    x[i + 1] += ar * pi + ai * pr;
-    p[i] = d[i] * r[i] - d[i + 1] * r[i + 1] + br * pr - bi * pi;
-    p[i + 1] = d[i] * r[i + 1] + d[i + 1] * r[i] + br * pi + bi * pr;
-  }
+template <class T> void turn(long n, const double *numbers, T *d, T *r, T *p, T *x) {
+  sweep<T>(n, [=](auto P, long first, long last) {
+    const auto alpha = P.all(numbers[0], numbers[1]), beta = P.all(numbers[2], numbers[3]);
+    for (long i = first; i < last; i += P.count) {
+      const auto direction = P.at(p, i);
+      P.put(x, i, P.at(x, i) + P.times(alpha, direction));
+      P.put(p, i, P.times(P.at(d, i), P.at(r, i)) + P.times(beta, direction));
+    }
+  });
 }
 
 // The sum of p q
-template <class T> void dot(long n, double *numbers, IN p, IN q) {
-  [[maybe_unused]] FlushDenormals guard;
+template <class T> void dot(long n, double *numbers, T *p, T *q) {
   numbers[0] = numbers[1] = 0;
-  for (long first = 0; first < n; first += run) {
-    const long last = std::min(first + run, n);
-    T re = 0, im = 0;
-#pragma omp simd reduction(+ : re, im)
-    for (long i = first; i < last; ++i) {
-      re += p[2 * i] * q[2 * i] - p[2 * i + 1] * q[2 * i + 1];
-      im += p[2 * i] * q[2 * i + 1] + p[2 * i + 1] * q[2 * i];
-    }
-    numbers[0] += re, numbers[1] += im;
-  }
+  sweep<T>(n, [=](auto P, long first, long last) {
+    auto sum = P.all(0, 0);
+    for (long i = first; i < last; i += P.count) sum += P.times(P.at(p, i), P.at(q, i));
+    P.add(sum, numbers);
+  });
 }
 
-// r -= alpha q, and then the sums of r d r and of |d| |r|², with |d| as |Re d| + |Im d|
-template <class T> void descend(long n, double *numbers, IN d, IN q, OUT r) {
-  [[maybe_unused]] FlushDenormals guard;
-  const T ar = numbers[0], ai = numbers[1];
-  numbers[0] = numbers[1] = numbers[2] = 0;
-  for (long first = 0; first < n; first += run) {
-    const long last = std::min(first + run, n);
-    T re = 0, im = 0, square = 0;
-#pragma omp simd reduction(+ : re, im, square)
-    for (long i = first; i < last; ++i) {
-      const T dr = d[2 * i], di = d[2 * i + 1], size = std::abs(dr) + std::abs(di);
-      const T rr = r[2 * i] - ar * q[2 * i] + ai * q[2 * i + 1];
-      const T ri = r[2 * i + 1] - ar * q[2 * i + 1] - ai * q[2 * i];
-      const T zr = dr * rr - di * ri, zi = dr * ri + di * rr;
-      r[2 * i] = rr, r[2 * i + 1] = ri;
-      re += zr * rr - zi * ri;
-      im += zr * ri + zi * rr;
-      square += size * rr * rr + size * ri * ri;
+// r -= alpha q, and then the sums of r d r and, in two parts, of |r|² (|Re d| + |Im d|)
+template <class T> void descend(long n, double *numbers, T *d, T *q, T *r) {
+  const T re = numbers[0], im = numbers[1];
+  std::fill(numbers, numbers + 4, 0);
+  sweep<T>(n, [=](auto P, long first, long last) {
+    const auto alpha = P.all(re, im);
+    auto rho = P.all(0, 0), square = rho;
+    for (long i = first; i < last; i += P.count) {
+      const auto inverse = P.at(d, i), size = inverse < 0 ? -inverse : inverse;
+      const auto residual = P.at(r, i) - P.times(alpha, P.at(q, i));
+      P.put(r, i, residual);
+      rho += P.times(residual, P.times(inverse, residual));
+      square += (size + P.swapped(size)) * residual * residual;
     }
-    numbers[0] += re, numbers[1] += im, numbers[2] += square;
-  }
+    P.add(rho, numbers);
+    P.add(square, numbers + 2);
+  });
 }
 
 }  // namespace
 
 #define EXPORT(T)                                                                             \
-  void load_##T(long n, double *c, double *b, T *r) { load(n, c, b, r); }                     \
+  void load_##T(long n, double *c, T *r, double *b) { load(n, c, r, b); }                     \
   void unload_##T(long n, double *c, T *p, T *x, double *t) { unload(n, c, p, x, t); }        \
   void turn_##T(long n, double *c, T *d, T *r, T *p, T *x) { turn(n, c, d, r, p, x); }        \
   void dot_##T(long n, double *c, T *p, T *q) { dot(n, c, p, q); }                            \

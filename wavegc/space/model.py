@@ -19,6 +19,7 @@ from wavegc.solvers.matrices import Matrices
 from wavegc.solvers.system import Indices, Operators, System, Vector
 from wavegc.space.assembly import FormOperators, assemble_matrices, to_function, to_vector
 from wavegc.space.boundaries import boundary_sides, dirichlet, ids_of
+from wavegc.space.couplings import local_block
 from wavegc.space.domain import Domain, build_domain
 from wavegc.space.elements import solution_space
 from wavegc.space.errors import ErrorMeter
@@ -98,7 +99,8 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
 
     operators, matrices = _operators(case, integrals, ids_of(sides, "absorbing"))
     layer = _layer(case, domain, V, medium) if ids_of(sides, "pml") else None
-    system = System(operators, cache(matrices), signals, fixed, fixed_values, layer)
+    block = partial(local_block, integrals) if case.space.family == "CG" else None
+    system = System(operators, cache(matrices), signals, fixed, fixed_values, layer, block)
     start = InitialData(_initial(case), case.initial.projection, system, integrals, domain.bounds)
     start.require_finite()
     layer_cells = np.empty(0, int) if layer is None else layer.cells

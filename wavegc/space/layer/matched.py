@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
-from scipy.sparse import coo_array
 
 from wavegc.case.schema import Case
 from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.medium import Medium
 from wavegc.solvers.matrices import Rows, owned_rows, summed_parts
 from wavegc.solvers.system import Operators, Past, ShiftedProduct, Values, Vector
+from wavegc.space.couplings import summed_entries
 from wavegc.space.domain import Domain
 from wavegc.space.forms import form_rule, varies
 from wavegc.space.geometry import Array, Indices
@@ -84,18 +84,11 @@ class MatchedLayer:
         return self._summed(shares, u.dtype)
 
     def diagonal(self, s: complex) -> Values:
-        return self._summed((patch.diagonal(s) for patch in self.patches), complex)
+        return self._summed((patch.couplings(s).diagonal() for patch in self.patches), complex)
 
     def matrix(self, s: complex) -> Rows:
-        V, block = self.space, self.space.block_size
-        entries = [(np.empty(0, np.result_type(s)), np.empty(0, int), np.empty(0, int))]
-        for patch in self.patches:
-            rows = self.halo.rows(patch.batch.nodes)
-            L = patch.matrices(s).reshape(*rows.shape, -1)
-            cell, i, j = np.nonzero(np.abs(L) > 1e-14 * np.abs(L).max(axis=(1, 2), keepdims=True))
-            entries.append((L[cell, i, j], rows[cell, i], rows[cell, j]))
-        values, *places = map(np.concatenate, zip(*entries, strict=True))
-        local = coo_array((values, places), shape=(V.node_set.total_size * block,) * 2)
+        V, couplings = self.space, [patch.couplings(s) for patch in self.patches]
+        local = summed_entries(couplings, V.node_set.total_size * V.block_size, s)
         numbers = V.dof_dset.lgmap.indices.astype(PETSc.IntType)
         parts = summed_parts(self.halo.comm, local, numbers, self.halo.owned_rows)
         real, *imaginary = map(owned_rows, parts)

@@ -14,7 +14,6 @@ multiply the remaining fluxes and the inertial force.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -23,6 +22,7 @@ from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.system import Values
 from wavegc.space.batch import Batch
+from wavegc.space.couplings import Couplings
 from wavegc.space.geometry import Array
 from wavegc.space.layer.stretch import Stretch
 
@@ -53,20 +53,11 @@ class Patch:
         flux = extra[:-1].swapaxes(0, 1)
         return self.batch.against_gradients(flux) + self.batch.against_basis(extra[-1])
 
-    def matrices(self, s: complex) -> Values:
-        """L(s) as [cell, node, component, node, component]."""
-        cells, nodes = self.batch.nodes.shape
-        L = np.zeros((cells, nodes, self.components, nodes, self.components), np.result_type(s))
-        for i, test, k, trial, weights in self._couplings(s):
-            L[:, :, i, :, k] += test.T @ (weights[:, :, None] * trial)
-        return L
-
-    def diagonal(self, s: complex) -> Values:
-        diagonal = np.zeros((self.components, *self.batch.nodes.shape), dtype=complex)
-        for i, test, k, trial, weights in self._couplings(s):
-            if i == k:
-                diagonal[i] += weights @ (test * trial)
-        return diagonal
+    def couplings(self, s: complex) -> Couplings:
+        """L(s), the force for each basis function when the filters have no past."""
+        S = np.moveaxis(self.stretch(self.batch.points, s), -1, 0)
+        J = S.prod(axis=0)
+        return Couplings(self.batch, self.equation, self.medium, s, J - 1, J / (S[:, None] * S) - 1)
 
     def _filtered(
         self, s: complex, past: Values, gradient: Values, inertial: Values
@@ -96,31 +87,3 @@ class Patch:
     def _terms(self, gradient: Values, inertial: Values) -> Values:
         flux = self.equation.flux(self.medium, gradient.swapaxes(0, 1))
         return np.array([*zip(*flux, strict=True), inertial])
-
-    def _couplings(self, s: complex) -> Iterator[tuple[int, Array, int, Array, Values]]:
-        """L(s) as a sum of terms Σ_q weights[cell, q] test[q, node] trial[q, node].
-
-        Each comes with the components of the test and of the trial function.
-        """
-        batch, medium, axes = self.batch, self.medium, range(self.dim)
-        S = np.moveaxis(self.stretch(batch.points, s), -1, 0)
-        J = S.prod(axis=0)
-        values, *slopes = (batch.reference.table(batch.space, a).matrix for a in (None, *axes))
-        mass = medium.inertia / s + (0 if medium.friction is None else medium.friction)
-        extra = s * batch.weights * (J / (S[:, None] * S) - 1)
-        inverse, zero = batch.inverse_jacobians, np.zeros_like(J)
-        for k in range(self.components):
-            yield k, values, k, values, batch.weights * (J - 1) * mass
-            for b in axes:
-                # The flux of a unit slope of component k along the reference axis b.
-                flux = np.zeros((self.components, self.dim, *J.shape), J.dtype)
-                for j in axes:
-                    gradient = [
-                        extra[j] * inverse[b] if c == k else [zero] * self.dim
-                        for c in range(self.components)
-                    ]
-                    flux[:, j] = [row[j] for row in self.equation.flux(medium, gradient)]
-                for i, a in product(range(self.components), axes):
-                    weights = (inverse[a] * flux[i]).sum(axis=0)
-                    if weights.any():
-                        yield i, slopes[a], k, slopes[b], weights

@@ -9,6 +9,7 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 
 from wavegc.physics.medium import Medium
+from wavegc.solvers.system import Values
 from wavegc.space.kernels.fields import Geometry, chunks, metric
 from wavegc.space.kernels.layout import BATCH, Layout, interleave
 from wavegc.space.kernels.reference import Array, Indices, Line, contract
@@ -37,9 +38,23 @@ class Discretisation:
         """Whether only the diagonal of the cells' geometry is needed."""
         return self.geometry.rectangular if self.components == 1 else self.geometry.aligned
 
+    @property
+    def grid(self) -> list[Array]:
+        """A cell's quadrature points along each axis."""
+        return [self.line.points] * self.dim
+
     def sample(self, cells: Indices, grid: Sequence[Array]) -> tuple[Medium, Array, Array]:
         """The medium, |J| and √|J| J⁻¹ on a grid."""
         return self.medium.map(lambda field: field(cells, grid)), *self.geometry(cells, grid)
+
+    def samples(self) -> Iterator[tuple[Indices, Medium, Array, Array]]:
+        """The owned cells by batches, and their samples. Those that fill a batch weigh nothing."""
+        for piece in self.pieces(self.layout.batch_ends[2] * BATCH):
+            cells = self.layout.cells[piece]
+            medium, volume, P = self.sample(cells, self.grid)
+            real = np.arange(piece.start, piece.stop) < self.layout.owned_cells
+            real = real.reshape(-1, *[1] * self.dim)
+            yield cells, medium, volume * real, P * real
 
     def pieces(self, count: int) -> Iterator[slice]:
         """The first `count` cells of the layout, a few batches at a time."""
@@ -51,39 +66,63 @@ class Discretisation:
     def add(self, vector: Array, nodes: Indices, values: Array) -> None:
         """Add values [component, *nodes.shape] to a local vector. One component serves all."""
         rows = self.layout.halo.rows(nodes[..., None])
-        np.add.at(
-            vector, rows.ravel(), np.broadcast_to(np.moveaxis(values, 0, -1), rows.shape).ravel()
-        )
+        values = np.broadcast_to(np.moveaxis(values, 0, -1), rows.shape)
+        np.add.at(vector, rows.ravel(), values.ravel())
 
 
-def cell_integrals(problem: Discretisation) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Coefficients [batch, point, entry, cell] by name, and local diagonals of M, K and any C."""
-    layout, line, dim = problem.layout, problem.line, problem.dim
-    batches = layout.batch_ends[2]
-    stored: dict[str, Array] = {}
+class Batches:
+    """Arrays [batch, point, entry, cell] by name, filled from the first batch on."""
+
+    def __init__(self, cells: int) -> None:
+        self.arrays: dict[str, Values] = {}
+        self._size, self._filled = cells // BATCH, 0
+
+    def append(self, **entries: Sequence[Array]) -> None:
+        for name, values in entries.items():
+            part = interleave(by_cell(values))
+            if name not in self.arrays:
+                self.arrays[name] = np.empty((self._size, *part.shape[1:]))
+            self.arrays[name][self._filled : self._filled + len(part)] = part
+        self._filled += len(part)
+
+
+def cell_integrals(problem: Discretisation) -> tuple[dict[str, Values], dict[str, Array]]:
+    """The kernel's arrays by name, and the local diagonals of M, K and any C."""
+    layout, line, rectangular = problem.layout, problem.line, problem.rectangular
+    batches = Batches(layout.batch_ends[2] * BATCH)
     names = "MK" if problem.medium.friction is None else "MCK"
     diagonals = {name: np.zeros(layout.halo.local_rows) for name in names}
-    for piece in problem.pieces(batches * BATCH):
-        cells = layout.cells[piece]
-        medium, volume, P = problem.sample(cells, [line.points] * dim)
-        # The cells that fill up the last batch weigh nothing.
-        real = (np.arange(piece.start, piece.stop) < layout.owned_cells).reshape(-1, *[1] * dim)
-        volume, P = volume * real, P * real
-        masses = {"inertia": medium.inertia * volume}
-        if medium.friction is not None:
-            masses["friction"] = medium.friction * volume
+    for cells, medium, volume, P in problem.samples():
         law = _scalar_law if medium.shear is None else _elastic_law
-        entries, stiffness = law(medium, P, problem.rectangular)
-        if not problem.lumped:
-            entries |= {name: [values] for name, values in masses.items()}
-        for name, values in entries.items():
-            store(stored, name, batches, piece, by_cell(values))
-
+        geometry, stiffness = law(medium, P, rectangular)
+        weights = masses(medium, volume)
+        batches.append(
+            metric=geometry,
+            moduli=moduli(medium, problem.dim),
+            **({} if problem.lumped else weights),
+        )
         nodes = layout.nodes[cells]
-        for name, values in zip("MC", masses.values(), strict=False):
-            problem.add(diagonals[name], nodes, contract(values[None], [line.squares()] * dim))
-        problem.add(diagonals["K"], nodes, _diagonal(stiffness, line, problem.rectangular))
-    return stored, diagonals
+        for name, values in zip("MC", weights.values(), strict=False):
+            mass = contract(np.array(values), [line.squares()] * problem.dim)
+            problem.add(diagonals[name], nodes, mass)
+        problem.add(diagonals["K"], nodes, _diagonal(stiffness, line, rectangular))
+    return batches.arrays | {"nodes": layout.listed_nodes()}, diagonals
+
+
+def masses(medium: Medium, volume: Array) -> dict[str, list[Array]]:
+    named = {"inertia": medium.inertia, "friction": medium.friction}
+    return {name: [value * volume] for name, value in named.items() if value is not None}
+
+
+def moduli(medium: Medium, dim: int) -> list[Array]:
+    """The one modulus, or λ and μ."""
+    if medium.shear is None:
+        return [medium.modulus]
+    return [medium.modulus - 2 * medium.shear / dim, medium.shear]
+
+
+def inverse_entries(P: Array, rectangular: bool) -> list[Array]:
+    return [P[a, j] for a, j in np.ndindex(P.shape[:2]) if a == j or not rectangular]
 
 
 def by_cell(entries: Sequence[Array]) -> Array:
@@ -92,33 +131,23 @@ def by_cell(entries: Sequence[Array]) -> Array:
     return stacked.reshape(len(stacked), np.prod(stacked.shape[1:-1]), len(entries))
 
 
-def store(stored: dict[str, Array], name: str, batches: int, piece: slice, values: Array) -> None:
-    if name not in stored:
-        stored[name] = np.empty((batches, *values.shape[1:], BATCH))
-    stored[name][piece.start // BATCH : piece.stop // BATCH] = interleave(values)
-
-
-# A law gives its stored entries, and A[a, b, component] with K_ii = ∫ Σ A[a, b] ∂a φ_i ∂b φ_i.
-Law = tuple[dict[str, list[Array]], Array]
-
-
-def _scalar_law(medium: Medium, P: Array, rectangular: bool) -> Law:
+def _scalar_law(medium: Medium, P: Array, rectangular: bool) -> tuple[list[Array], Array]:
+    """The geometry's stored entries, and the A of `_diagonal`."""
     G, axes = metric(P), range(len(P))
     entries = [G[a, a] for a in axes]
     if not rectangular:
         entries += [G[a, b] for a, b in combinations(axes, 2)]
-    return {"metric": entries, "moduli": [medium.modulus]}, medium.modulus * G[:, :, None]
+    return entries, medium.modulus * G[:, :, None]
 
 
-def _elastic_law(medium: Medium, P: Array, rectangular: bool) -> Law:
-    mu, axes = medium.shear, range(len(P))
-    lam = medium.modulus - 2 * mu / len(P)
-    entries = [P[a, j] for a in axes for j in axes if a == j or not rectangular]
+def _elastic_law(medium: Medium, P: Array, rectangular: bool) -> tuple[list[Array], Array]:
+    lam, mu = moduli(medium, len(P))
     A = (lam + mu) * P[:, None] * P[None] + mu * metric(P)[:, :, None]
-    return {"metric": entries, "moduli": [lam, mu]}, A
+    return inverse_entries(P, rectangular), A
 
 
 def _diagonal(A: Array, line: Line, rectangular: bool) -> Array:
+    """∫ Σ A[a, b, component] ∂a φ ∂b φ for each basis function φ."""
     axes = range(len(A))
     terms = (
         (1 + (a != b)) * contract(A[a, b], [line.squares(e == a, e == b) for e in axes])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wavegc.space.kernels.cells import Discretisation, by_cell
 from wavegc.space.kernels.fields import Field, metric, node_grid
-from wavegc.space.kernels.layout import BATCH, interleave
+from wavegc.space.kernels.layout import BATCH, aligned, interleave
 from wavegc.space.kernels.reference import Array, Frames, Indices, contract, face_grid, on_face
 
 
@@ -79,7 +79,8 @@ def face_integrals(
     neighbours = np.ravel_multi_index(order, (max(len(data), 1), *(i.size for i in within)))
     neighbours = (neighbours * 2 * BATCH + cell % BATCH).astype(np.int32)
     neighbours[slot, face, point] = neighbours[slot, face, point][:, ::-1]
-    return {"neighbours": interleave(neighbours), "face_data": interleave(data)}
+    traces = aligned(2 * neighbours.size, complex)  # large enough for every type of number
+    return {"neighbours": interleave(neighbours), "face_data": interleave(data), "traces": traces}
 
 
 def _one_sided(problem: Discretisation, penalty: Field, cells: Indices) -> Array:

@@ -84,6 +84,12 @@ class Geometry:
         mesh.comm.Allreduce(MPI.IN_PLACE, holds, op=MPI.LAND)
         return cls(coordinates, *map(bool, np.logical_and.accumulate(holds)))
 
+    def points(self, cells: Indices, grid: Sequence[Array]) -> Array:
+        """Where a grid lies in each cell, as [cell, q, ..., q, axis]."""
+        field = self.coordinates
+        x = np.moveaxis(field.values[field.numbers[cells]], -1, 0)
+        return np.moveaxis(contract(x, [lagrange(field.nodes, points) for points in grid]), 0, -1)
+
     def __call__(self, cells: Indices, grid: Sequence[Array]) -> tuple[Array, Array]:
         """|J| as [cell, q, ..., q], and P = √|J| J⁻¹ as [reference axis, axis, cell, q, ..., q].
 

@@ -5,21 +5,23 @@ from __future__ import annotations
 import ctypes
 import re
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
+from wavegc.collective import together
 from wavegc.solvers.native import compile_library
 from wavegc.solvers.system import Values
 from wavegc.space.kernels.cells import Discretisation
 from wavegc.space.kernels.reference import lagrange
 
 Constants = Mapping[str, Any]
-Kernel = Callable[[object, int, int], None]  # (the Call by reference, first stage, last stage)
+Weights = tuple[complex, complex, complex]  # of M, C and K
+Stages = Callable[[int, int], None]  # runs the stages of product.hpp from a first to a last one
 
-_HEADERS = ("simd", "tensor", "call", "gather", "laws", "cell", "faces", "product")
+_HEADERS = ("simd", "tensor", "call", "gather", "laws", "cell", "faces", "layer", "product")
 _NUMBERS = {"float64": "double, 1", "complex128": "double, 2", "complex64": "float, 2"}
 _TYPES = {"b": "bool", "i": "int", "f": "double"}
 _INSTANCE = """
@@ -54,25 +56,60 @@ class Call(ctypes.Structure):
         *_fields(ctypes.c_void_p, "lumped_mass lumped_damping"),
         ("side_count", ctypes.c_int64),
         *_fields(ctypes.c_void_p, "side_rows side_starts side_columns side_values"),
-        *_fields(ctypes.c_void_p, "neighbours face_data traces"),
+        ("gain", ctypes.c_double * 2),
+        *_fields(ctypes.c_void_p, "rates neighbours face_data traces"),
     )
 
-    def weigh(self, m: complex, c: complex, k: complex) -> None:
-        """Ask for m M + c C + k K."""
+
+class Program:
+    """A problem's arrays, and a kernel for them in each type of number, compiled on first use."""
+
+    def __init__(self, problem: Discretisation, arrays: Mapping[str, Values]) -> None:
+        self.layout, self.arrays = problem.layout, arrays
+        self.constants = _constants(problem, arrays)
+        self._kernels: dict[np.dtype[Any], tuple[Any, Call]] = {}
+        self._single: dict[str, Values] = {}
+
+    def stages(self, weights: Weights, x: Values, y: Values, gain: complex = 0) -> Stages:
+        """y = (m M + c C + k K) x between local vectors, with every argument in place. Collective.
+
+        The result holds bare addresses: it is valid as long as x, y and this program live.
+        """
+        if x.dtype not in self._kernels:
+            with together(self.layout.halo.comm):
+                self._kernels[x.dtype] = _compile(self.constants, x.dtype), self._call(x.dtype)
+        kernel, template = self._kernels[x.dtype]
+        call = Call.from_buffer_copy(template)
+        m, c, k = weights
         scale = k or 1
-        weights = {"m": m, "c": c, "scale": scale, "mass": m / scale, "damping": c / scale}
-        for name, weight in weights.items():
-            setattr(self, name, (weight.real, weight.imag))
-        self.stiff, self.damped = bool(k), bool(c)
+        numbers = {"m": m, "c": c, "scale": scale, "mass": m / scale, "damping": c / scale}
+        for name, number in (numbers | {"gain": gain}).items():
+            setattr(call, name, (number.real, number.imag))
+        call.stiff, call.damped = bool(k), bool(c)
+        call.x, call.y = x.ctypes.data, y.ctypes.data
+        return partial(kernel, ctypes.byref(call))
+
+    def _call(self, dtype: np.dtype[Any]) -> Call:
+        arrays = dict(self.arrays)
+        if dtype == np.complex64:
+            self._single = {n: a.astype(np.float32) for n, a in arrays.items() if a.dtype == float}
+            arrays |= self._single
+        return Call(
+            owned_rows=self.layout.halo.owned_rows,
+            local_rows=self.layout.halo.local_rows,
+            batch_ends=self.layout.batch_ends,
+            side_count=len(arrays.get("side_rows", ())),
+            **{name: array.ctypes.data for name, array in arrays.items()},
+        )
 
 
-def constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constants:
+def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constants:
     """What the templates know at compile time. An array that is absent has no points."""
     line = problem.line
     B, slopes = line.tabulate(), line.tabulate(derivative=True)
     points = {
         f"{name}_points": arrays[name].shape[-3] if name in arrays else 0
-        for name in ("metric", "moduli", "inertia", "friction", "face_data")
+        for name in ("metric", "moduli", "inertia", "friction", "rates", "face_data")
     }
     return points | {
         "dim": problem.dim,
@@ -91,19 +128,12 @@ def constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constant
     }
 
 
-def compile_kernel(known: Constants, dtype: np.dtype[Any]) -> Kernel:
+def _compile(known: Constants, dtype: np.dtype[Any]) -> Any:
     lines = "\n".join(_declaration(name, np.asarray(value)) for name, value in known.items())
     source = _templates() + _INSTANCE.format(number=_NUMBERS[dtype.name], constants=lines)
     kernel = compile_library(source, f"cells-{known['dim']}d-q{known['n'] - 1}-{dtype.name}").apply
     kernel.restype = None
     return kernel
-
-
-def aligned(size: int, dtype: Any) -> Values:
-    """Zeros that start on a cache line."""
-    itemsize = np.dtype(dtype).itemsize
-    memory = np.zeros(size * itemsize + 64, dtype=np.uint8)
-    return memory[-memory.ctypes.data % 64 :][: size * itemsize].view(dtype)
 
 
 def _declaration(name: str, value: Values) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,9 +46,14 @@ class Layout:
         order, first, second = _schedule(waiting, returns=neighbours is None)
         cells = np.concatenate([_padded(order), _padded(ghosts)])
         ends = tuple(-(-end // BATCH) for end in (first, second, owned, len(cells)))
-        return cls(
-            cells, owned, ends, nodes, halo, *_find_run(nodes[cells], neighbours is not None)
-        )
+        position, run = _find_run(nodes[cells], broken=neighbours is not None)
+        return cls(cells, owned, ends, nodes, halo, position, run)
+
+    def part(self, cells: Indices) -> Layout:
+        """Some owned cells, all in the group that may need ghosts."""
+        end = -(-len(cells) // BATCH)
+        ends = 0, end, end, end
+        return replace(self, cells=_padded(cells), owned_cells=len(cells), batch_ends=ends)
 
     def listed_nodes(self) -> NDArray[np.int32]:
         """What gather.hpp reads: each cell's loose nodes, then the start of its run."""
@@ -60,8 +65,8 @@ class Layout:
 def choose_frames(V: Any, broken: bool) -> Frames:
     """Turn each cell, which Firedrake orients to suit its neighbours, to suit the kernels."""
     coordinates = V.mesh().coordinates
-    if V.block_size > 1:
-        # Elasticity saves most of its geometry's work if reference and coordinate axes agree.
+    if not broken:
+        # Elasticity and layers have less to do where reference and coordinate axes agree.
         E = edges(coordinates.dat.data_ro_with_halos[node_grid(coordinates.function_space())[1]])
         along = np.abs(E) > 1e-9 * np.abs(E).max(axis=2, keepdims=True)
         if np.all(along.sum(axis=2) == 1):
@@ -71,6 +76,13 @@ def choose_frames(V: Any, broken: bool) -> Frames:
     if own.shape[1] == 0:
         return Frames.sorting(np.zeros((len(own), own.ndim - 1), dtype=int))
     return Frames.sorting(edges(own[..., None])[..., 0])
+
+
+def aligned(size: int, dtype: Any) -> NDArray[Any]:
+    """Zeros that start on a cache line."""
+    itemsize = np.dtype(dtype).itemsize
+    memory = np.zeros(size * itemsize + 64, dtype=np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: size * itemsize].view(dtype)
 
 
 def interleave(array: NDArray[Any]) -> NDArray[Any]:

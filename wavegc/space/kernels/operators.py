@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,16 +11,16 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from wavegc.collective import together
 from wavegc.physics.medium import Medium
 from wavegc.solvers.system import ShiftedProduct, Values, Vector
 from wavegc.space.kernels.cells import Discretisation, cell_integrals
 from wavegc.space.kernels.faces import InteriorFaces, face_integrals
 from wavegc.space.kernels.fields import Field, Geometry, node_grid
-from wavegc.space.kernels.instance import Call, Kernel, aligned, compile_kernel, constants
-from wavegc.space.kernels.layout import Layout, choose_frames
+from wavegc.space.kernels.instance import Program, Stages
+from wavegc.space.kernels.layer import Stretch, layer_integrals
+from wavegc.space.kernels.layout import Layout, aligned, choose_frames
 from wavegc.space.kernels.reference import Line
-from wavegc.space.kernels.sides import side_matrix
+from wavegc.space.kernels.sides import side_arrays, side_matrix
 
 
 def tuned_operators(
@@ -44,9 +43,7 @@ def tuned_operators(
     fields = medium.map(lambda function: Field.material(function, frames))
     problem = Discretisation(line, lumped, layout, Geometry.of(mesh, frames), fields)
 
-    arrays: dict[str, Values]
     arrays, local = cell_integrals(problem)
-    arrays["nodes"] = layout.listed_nodes()
     if interior is not None:
         arrays |= face_integrals(problem, interior, Field.material(penalty, frames), local["K"])
     diagonals = {name: layout.halo.summed(values) for name, values in local.items()}
@@ -57,21 +54,8 @@ def tuned_operators(
     if absorbing:
         sides = side_matrix(problem, mesh, absorbing, frames)
         diagonals["C"] = diagonals.get("C", 0) + layout.halo.summed(sides.diagonal())
-        rows = np.flatnonzero(np.diff(sides.indptr))
-        arrays["side_rows"] = rows.astype(np.int32)
-        arrays["side_starts"] = np.append(sides.indptr[rows], sides.nnz).astype(np.int32)
-        arrays["side_columns"] = sides.indices.astype(np.int32)
-        arrays["side_values"] = sides.data
+        arrays |= side_arrays(sides)
     return TunedOperators(problem, arrays, diagonals)
-
-
-@dataclass(frozen=True)
-class _Bound:
-    """A kernel for one type of number, and the arrays that it reads."""
-
-    kernel: Kernel
-    call: Call
-    arrays: dict[str, Values]
 
 
 @dataclass(frozen=True)
@@ -94,26 +78,28 @@ class TunedOperators:
     def __init__(
         self, problem: Discretisation, arrays: dict[str, Values], diagonals: dict[str, Vector]
     ) -> None:
-        self._halo, self._batch_ends = problem.layout.halo, problem.layout.batch_ends
+        self._problem, self._halo, self._diagonals = problem, problem.layout.halo, diagonals
+        self.program = Program(problem, arrays)
         self.comm: MPI.Comm = self._halo.comm
         self.rows, self.traffic = self._halo.owned_rows, self._halo.traffic
         self.lumped, self.damped = problem.lumped, "C" in diagonals
-        self.constants = constants(problem, arrays)
-        self._broken = "neighbours" in arrays
-        if self._broken:
-            arrays["traces"] = aligned(2 * arrays["neighbours"].size, complex).view(np.uint8)
-        self._arrays, self._diagonals = arrays, diagonals
-        self._bound: dict[type, _Bound] = {}
+        self._broken, self._absorbs = "neighbours" in arrays, "side_rows" in arrays
         self._buffers: dict[type, tuple[Values, Values]] = {}
+        self._layers: list[tuple[Stretch, Program]] = []
 
     def product(self, m: float, c: float, k: float, x: Vector) -> Vector:
         if x.shape != (self.rows,):
             raise ValueError(f"Expected a vector of {self.rows} rows, not of shape {x.shape}.")
-        bound, y = self._bind(np.float64), np.empty(self._halo.local_rows)
+        y = np.empty(self._halo.local_rows)
         if len(y) > len(x):
             x = np.concatenate([x, y[len(x) :]])
         x = np.ascontiguousarray(x, dtype=np.float64)
-        self._prepare(bound, (m, c, k), x, y)()
+        stages = self.program.stages((m, c, k), x, y)
+        # Without K, DG's cells are independent, and so are a lumped mass's nodes.
+        if k or (not self._broken and (not self.lumped or (c and self._absorbs))):
+            self._overlap(stages, None, x, y)
+        else:
+            stages(0, 2)
         return y[: self.rows]
 
     def diagonal(self, m: complex, c: complex, k: complex) -> NDArray[np.complex128]:
@@ -124,53 +110,37 @@ class TunedOperators:
         return diagonal
 
     def shifted(self, s: complex, single: bool) -> ShiftedProduct:
+        return self.stretched(s, single, None)
+
+    def stretched(self, s: complex, single: bool, stretch: Stretch | None) -> ShiftedProduct:
+        """The shifted product of a CG space, in coordinates that matched layers stretch."""
         number = np.complex64 if single else np.complex128
         if number not in self._buffers:
             size = self._halo.local_rows
             self._buffers[number] = aligned(size, number), aligned(size, number)
         x, y = self._buffers[number]
-        apply = self._prepare(self._bind(number), (1 / s, 1, s), x, y)
+        stages, layer = self.program.stages((1 / s, 1, s), x, y), None
+        if stretch is not None:
+            layer = self._layer(stretch).stages((1 / s, 1, s), x, y, s / (1 + stretch.alpha * s))
+        alone = self._halo.silent and layer is None
+        apply = partial(stages, 0, 2) if alone else partial(self._overlap, stages, layer, x, y)
         return _Shifted(x[: self.rows], y[: self.rows], apply, self)
 
-    def _bind(self, number: type) -> _Bound:
-        if number not in self._bound:
-            with together(self.comm):
-                kernel = compile_kernel(self.constants, np.dtype(number))
-            real = np.finfo(number).dtype
-            arrays = {
-                name: array.astype(real, copy=False) if array.dtype.kind == "f" else array
-                for name, array in self._arrays.items()
-            }
-            call = Call(
-                owned_rows=self.rows,
-                local_rows=self._halo.local_rows,
-                batch_ends=self._batch_ends,
-                side_count=len(arrays.get("side_rows", ())),
-                **{name: array.ctypes.data for name, array in arrays.items()},
-            )
-            self._bound[number] = _Bound(kernel, call, arrays)
-        return self._bound[number]
+    def _layer(self, stretch: Stretch) -> Program:
+        for known, program in self._layers:
+            if known is stretch:
+                return program
+        self._layers.append((stretch, Program(*layer_integrals(self._problem, stretch))))
+        return self._layers[-1][1]
 
-    def _prepare(
-        self, bound: _Bound, weights: tuple[complex, complex, complex], x: Values, y: Values
-    ) -> Callable[[], None]:
-        """The product between two local vectors, with all of its arguments in place."""
-        call = Call.from_buffer_copy(bound.call)
-        call.weigh(*weights)
-        call.x, call.y = x.ctypes.data, y.ctypes.data
-        stages = partial(bound.kernel, ctypes.byref(call))
-        # Without K, DG's cells are independent, and so are a lumped mass's nodes.
-        on_sides = call.damped and "side_rows" in bound.arrays
-        coupled = call.stiff or (not self._broken and (on_sides or not self.lumped))
-        if self._halo.silent or not coupled:
-            return partial(stages, 0, 2)
-        return partial(self._overlap, stages, x, y)
-
-    def _overlap(self, stages: Callable[[int, int], None], x: Values, y: Values) -> None:
+    def _overlap(self, stages: Stages, layer: Stages | None, x: Values, y: Values) -> None:
+        """Exchange the halo behind the inner cells."""
         complete = self._halo.fetch(x)
         stages(0, 0)
         complete()
         stages(1, 1)
+        if layer is not None:
+            layer(1, 1)
         if not self._broken:
             complete = self._halo.give_back(y)
             stages(2, 2)

@@ -12,6 +12,7 @@ from scipy.sparse import coo_array, csr_array
 from wavegc.physics.elastic import ELASTIC
 from wavegc.physics.medium import Medium
 from wavegc.physics.scalar import SCALAR
+from wavegc.solvers.system import Values
 from wavegc.space.kernels.cells import Discretisation
 from wavegc.space.kernels.fields import chunks
 from wavegc.space.kernels.reference import Array, Frames, Indices, face_grid, on_face
@@ -36,6 +37,17 @@ def side_matrix(
             places.append(np.array([rows[cell, i], rows[cell, j]], dtype=np.int32))
     entries = np.concatenate(values), tuple(np.concatenate(places, axis=1))
     return csr_array(coo_array(entries, shape=(size, size)))
+
+
+def side_arrays(sides: csr_array) -> dict[str, Values]:
+    """What product.hpp reads: the rows that have entries."""
+    rows = np.flatnonzero(np.diff(sides.indptr))
+    return {
+        "side_rows": rows.astype(np.int32),
+        "side_starts": np.append(sides.indptr[rows], sides.nnz).astype(np.int32),
+        "side_columns": sides.indices.astype(np.int32),
+        "side_values": sides.data,
+    }
 
 
 def _facets(mesh: Any, ids: Sequence[int], frames: Frames) -> tuple[Indices, Indices]:

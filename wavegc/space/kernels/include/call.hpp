@@ -24,6 +24,10 @@ struct Call {
     const std::int32_t *side_rows, *side_starts, *side_columns;
     const Real* side_values;
 
+    // A matched layer only.
+    double gain[2];
+    const Real* rates;
+
     // DG only.
     const std::int32_t* neighbours;
     const Real* face_data;

@@ -2,21 +2,18 @@
 // A lumped M and C are diagonal, and are left to product.hpp.
 #pragma once
 
-#include <type_traits>
-
 #include "laws.hpp"
 #include "tensor.hpp"
 
 // Any cell and material: Bᵀ (mass + Dᵀ law D) B, where D differentiates on the quadrature points.
-template <class S>
+template <class S, class Law, class Mass>
 struct Quadrature {
     using T = Tensor<S>;
     using Vec = typename T::Vec;
-    using Law = std::conditional_t<S::components == 1, ScalarLaw<S>, ElasticLaw<S>>;
     static constexpr int dim = S::dim, n = S::n, components = S::components;
     using Values = Vec[components][T::points];
 
-    static INLINE void apply(const Law& law, const Inertia<S>& inertia, bool stiff, Values& u) {
+    static INLINE void apply(const Law& law, const Mass& inertia, bool stiff, Values& u) {
         for (auto& component : u) T::template change_basis<dim>(T::B, component);
         if (S::lumped || stiff) {
             Vec* slopes[dim];
@@ -28,7 +25,7 @@ struct Quadrature {
     }
 
 private:
-    static INLINE void weigh(const Inertia<S>& inertia, Values& u, int point) {
+    static INLINE void weigh(const Mass& inertia, Values& u, int point) {
         const auto factor = inertia(point);
         UNROLL for (auto& component : u) component[point] = factor * (T::weights.at[point] * component[point]);
     }
@@ -37,17 +34,17 @@ private:
     // a line, a point. So only one direction's derivatives are ever held for the whole cell.
     // slopes[a][c * points of a's slice] is component c's derivative along a, at the point `first`.
     template <int axis>
-    static INLINE void sweep(const Law& law, const Inertia<S>& inertia, Values& u, Vec* const (&slopes)[dim], int first) {
+    static INLINE void sweep(const Law& law, const Mass& inertia, Values& u, Vec* const (&slopes)[dim], int first) {
         if constexpr (axis == dim) {
             Vec gradient[components][dim];
             UNROLL for (int c = 0; c < components; ++c) {
                 UNROLL for (int a = 0; a < dim; ++a) gradient[c][a] = slopes[a][c * n * T::stride(a)];
             }
             law(first, T::weights.at[first], gradient);
+            if constexpr (S::inertia_points) weigh(inertia, u, first);
             UNROLL for (int c = 0; c < components; ++c) {
                 UNROLL for (int a = 0; a < dim; ++a) slopes[a][c * n * T::stride(a)] = gradient[c][a];
             }
-            if constexpr (!S::lumped) weigh(inertia, u, first);
         } else {
             constexpr int step = T::stride(axis), size = n * step;
             constexpr bool line = axis == dim - 1;
@@ -64,7 +61,7 @@ private:
             } else {
                 _Pragma("GCC unroll 1") for (int i = 0; i < n; ++i) descend(i);
             }
-            constexpr bool add = !(line && S::lumped);
+            constexpr bool add = !line || S::inertia_points;
             for (int c = 0; c < components; ++c) T::template contract<step, size, add>(T::Dt, slope + c * size, u[c] + first);
         }
     }

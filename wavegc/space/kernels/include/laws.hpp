@@ -44,42 +44,57 @@ struct ScalarLaw {
     }
 };
 
-// stress = λ div u I + μ (∇u + ∇uᵀ). Stored: √|J| J⁻¹, by rows or as its diagonal; λ and μ.
+template <class Vec, int rows, int columns>
+INLINE void assign(Vec (&to)[rows][columns], const Vec (&from)[rows][columns]) {
+    UNROLL for (int i = 0; i < rows; ++i) {
+        UNROLL for (int j = 0; j < columns; ++j) to[i][j] = from[i][j];
+    }
+}
+
+// √|J| J⁻¹, stored by rows or as its diagonal. Applied to trial and test function, it brings |J| along.
+template <class S>
+struct InverseJacobian {
+    using Vec = typename S::Simd::Vec;
+    static constexpr int dim = S::dim, components = S::components;
+    Coefficients<typename S::Simd, S::rectangular ? dim : dim * dim, S::metric_points> entries;
+
+    INLINE InverseJacobian(const typename S::Simd::Real* array, Cells cells) : entries(array, cells) {}
+
+    // From reference to physical axes, or back if `transposed`.
+    template <bool transposed>
+    INLINE void apply(int point, Vec (&t)[components][dim]) const {
+        Vec product[components][dim];
+        UNROLL for (int j = 0; j < dim; ++j) {
+            UNROLL for (int a = 0; a < (S::rectangular ? 1 : dim); ++a) {
+                const Vec entry = entries(point, S::rectangular ? j : transposed ? j * dim + a : a * dim + j);
+                UNROLL for (int i = 0; i < components; ++i) {
+                    const Vec term = t[i][S::rectangular ? j : a] * entry;
+                    product[i][j] = a ? product[i][j] + term : term;
+                }
+            }
+        }
+        assign(t, product);
+    }
+};
+
+// stress = λ div u I + μ (∇u + ∇uᵀ)
 template <class S>
 struct ElasticLaw {
     using Simd = typename S::Simd;
     using Vec = typename Simd::Vec;
     static constexpr int dim = S::dim;
-    Coefficients<Simd, S::rectangular ? dim : dim * dim, S::metric_points> inverse;
+    InverseJacobian<S> inverse;
     Coefficients<Simd, 2, S::moduli_points> lame;
 
     INLINE void operator()(int point, typename Simd::Real weight, Vec (&gradient)[dim][dim]) const {
         const Vec lambda = weight * lame(point, 0), mu = weight * lame(point, 1);
-        pull<false>(point, gradient);
+        inverse.template apply<false>(point, gradient);
         Vec divergence = gradient[0][0];
         UNROLL for (int i = 1; i < dim; ++i) divergence += gradient[i][i];
         UNROLL for (int i = 0; i < dim; ++i) {
             gradient[i][i] = (mu + mu) * gradient[i][i] + lambda * divergence;
             UNROLL for (int j = 0; j < i; ++j) gradient[i][j] = gradient[j][i] = mu * (gradient[i][j] + gradient[j][i]);
         }
-        pull<true>(point, gradient);
-    }
-
-    // Multiplies from the right by the inverse Jacobian, or by its transpose.
-    template <bool transposed>
-    INLINE void pull(int point, Vec (&t)[dim][dim]) const {
-        Vec product[dim][dim];
-        UNROLL for (int j = 0; j < dim; ++j) {
-            UNROLL for (int a = 0; a < (S::rectangular ? 1 : dim); ++a) {
-                const Vec entry = inverse(point, S::rectangular ? j : transposed ? j * dim + a : a * dim + j);
-                UNROLL for (int i = 0; i < dim; ++i) {
-                    const Vec term = t[i][S::rectangular ? j : a] * entry;
-                    product[i][j] = a ? product[i][j] + term : term;
-                }
-            }
-        }
-        UNROLL for (int i = 0; i < dim; ++i) {
-            UNROLL for (int j = 0; j < dim; ++j) t[i][j] = product[i][j];
-        }
+        inverse.template apply<true>(point, gradient);
     }
 };

@@ -1,9 +1,12 @@
 // y = (m M + c C + k K) x on one rank, in three stages between which the halo travels.
 #pragma once
 
+#include <type_traits>
+
 #include "cell.hpp"
 #include "faces.hpp"
 #include "gather.hpp"
+#include "layer.hpp"
 
 template <class S>
 struct Product {
@@ -12,17 +15,19 @@ struct Product {
     using Vec = typename Simd::Vec;
     using Factor = typename Simd::Factor;
     using Values = typename Rows<S>::Values;
+    using Law = std::conditional_t<S::components == 1, ScalarLaw<S>, ElasticLaw<S>>;
     static constexpr bool kronecker = S::components == 1 && S::rectangular && S::moduli_points == 1 &&
                                       S::inertia_points <= 1 && S::friction_points <= 1;
-    using Cell = std::conditional_t<kronecker, Kronecker<S>, Quadrature<S>>;
 
-    // Stage 0 reads no ghost of x, and stage 2 writes no ghost of y.
+    // Stage 0 reads no ghost of x, and stage 2 writes no ghost of y. A layer only adds to y.
     static void run(const Call<Real>& call, int first_stage, int last_stage) {
         [[maybe_unused]] FlushDenormals guard;
         const std::int64_t* ends = call.batch_ends;
         for (int stage = first_stage; stage <= last_stage; ++stage) {
-            if (stage == 0) start_rows(call);
-            if (stage == 1 && call.damped) add_sides(call);
+            if constexpr (!S::rates_points) {
+                if (stage == 0) start_rows(call);
+                if (stage == 1 && call.damped) add_sides(call);
+            }
             if (S::lumped && !call.stiff) continue;
             if constexpr (S::face_data_points) {
                 if (stage < 2 && call.stiff) store_traces(call, stage ? ends[2] : 0, ends[2 + stage]);
@@ -33,13 +38,21 @@ struct Product {
 
 private:
     static void add_cells(const Call<Real>& call, std::int64_t first, std::int64_t last) {
-        const Factor scale = Factor::of(call.scale), mass = Factor::of(call.mass), damping = Factor::of(call.damping);
+        const Factor scale = Factor::of(call.scale), mass = Factor::of(call.mass);
+        const Factor damping = Factor::of(call.damping), gain = Factor::of(call.gain);
         Values u;
         for_cells(first, last, [&](Cells cells) {
             const Rows<S> rows(call, cells);
             rows.gather(call.x, scale, u);
-            Cell::apply({{call.metric, cells}, {call.moduli, cells}},
-                        {{call.inertia, cells}, {call.friction, cells}, mass, damping}, call.stiff, u);
+            const Inertia<S> inertia{{call.inertia, cells}, {call.friction, cells}, mass, damping};
+            if constexpr (S::rates_points) {
+                const Stretch<S> stretch{{call.rates, cells}, gain};
+                const LayerLaw<S> law{{call.metric, cells}, {call.moduli, cells}, stretch};
+                Quadrature<S, LayerLaw<S>, LayerInertia<S>>::apply(law, {inertia, stretch}, true, u);
+            } else {
+                using Cell = std::conditional_t<kronecker, Kronecker<S>, Quadrature<S, Law, Inertia<S>>>;
+                Cell::apply(Law{{call.metric, cells}, {call.moduli, cells}}, inertia, call.stiff, u);
+            }
             if constexpr (S::face_data_points) {
                 if (call.stiff) Faces<S>::add_integrals(call, cells, u[0]);
             }

@@ -60,6 +60,8 @@ struct Simd {
         }
         INLINE Factor scaled(Vec v) const { return {re * v, im * v}; }
         INLINE Factor operator+(Factor other) const { return {re + other.re, im + other.im}; }
+        INLINE Factor less_one() const { return {re - 1, im}; }
+        INLINE Factor operator*(Factor f) const { return {re * f.re - im * f.im, re * f.im + im * f.re}; }
         INLINE Vec operator*(Vec v) const {
             if constexpr (parts == 1) return re * v;
             else return re * v + im * swap_parts(v, Lanes{});

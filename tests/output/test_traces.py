@@ -5,7 +5,14 @@ import pytest
 
 from wavegc.errors import InputError
 from wavegc.output import traces
-from wavegc.output.traces import read_history, read_traces, samples_due, trace_rows, trace_table
+from wavegc.output.traces import (
+    Passage,
+    read_history,
+    read_traces,
+    samples_due,
+    trace_rows,
+    trace_table,
+)
 from wavegc.solvers.slab import Slab
 
 
@@ -26,12 +33,16 @@ def test_samples_are_due_once_each_up_to_the_end(step, steps, interval, last):
 
 
 def test_rows_come_back_as_named_vector_traces(tmp_path, monkeypatch):
-    monkeypatch.setattr(traces, "BLOCK_NUMBERS", 30)
+    monkeypatch.setattr(traces, "BLOCK_NUMBERS", 80)
     names, positions = ["Zürich", "=A1"], np.array([[0.0, 1.0], [2.0, 3.0]])
     seen = np.array([[1.0, 2.0], [3.0, 4.0]])
     table = trace_table(tmp_path, names, positions, (2,), None)
-    for start, end in (0, 0.35), (0.35, 1):
-        for rows in trace_rows(slab(start, end), seen[None], 0.1):
+    passages = [
+        Passage(one.start, one.end, samples_due(one, 0.1), one.table @ seen.reshape(1, -1))
+        for one in (slab(0, 0.35), slab(0.35, 0.5), slab(0.5, 1))
+    ]
+    for some in passages[:2], passages[2:]:
+        for rows in trace_rows(some, 0.1):
             table.append(rows)
     table.publish()
 

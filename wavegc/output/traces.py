@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from wavegc.errors import InputError
 from wavegc.output.tables import Mark, Table, read_table
+from wavegc.solvers.legendre import evaluate
 
 if TYPE_CHECKING:
     from wavegc.solvers.slab import Slab
@@ -26,7 +27,7 @@ HISTORY = "history.h5"
 
 # A sample that misses a slab's end by this share of the time, through rounding, is on that end.
 ROUNDING = 1e-12
-BLOCK_NUMBERS = 1 << 19
+BLOCK_NUMBERS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,16 @@ class History:
     step: NDArray[np.float64]
     energy: NDArray[np.float64]
     iterations: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A slab as the receivers see it, and the numbers of the samples that are due in it."""
+
+    start: float
+    end: float
+    due: range
+    coefficients: NDArray[np.float64]  # [u and v, Legendre polynomial, receiver and component]
 
 
 def read_traces(folder: Path | str) -> Traces:
@@ -97,13 +108,22 @@ def samples_due(slab: Slab, interval: float) -> range:
     return range(0 if slab.start == 0 else before + 1, last + 1)
 
 
-def trace_rows(
-    slab: Slab, basis: NDArray[np.float64], interval: float
-) -> Iterator[NDArray[np.float64]]:
-    """Blocks of rows (time, u, v, a), from the slab's basis as the receivers see it."""
-    basis = basis.reshape(len(basis), -1)
-    due, count = samples_due(slab, interval), max(1, BLOCK_NUMBERS // (3 * basis.shape[1]))
-    for start in due[::count]:
-        times = np.arange(start, min(start + count, due.stop)) * interval
-        weights = slab.weights("u", times), slab.weights("v", times), slab.weights("v", times, 1)
-        yield np.hstack([times[:, None], *(weight @ basis for weight in weights)])
+def trace_rows(passages: Sequence[Passage], interval: float) -> Iterator[NDArray[np.float64]]:
+    """Blocks of rows (time, u, v, a), for all the samples of consecutive passages.
+
+    Many at once, since NumPy's overhead for each would rival a short step.
+    """
+    starts, ends, stops = np.array([(one.start, one.end, one.due.stop) for one in passages]).T
+    coefficients = np.array([one.coefficients for one in passages])
+    polynomials = np.eye(coefficients.shape[2])
+    due = range(passages[0].due.start, passages[-1].due.stop)
+    count = max(1, BLOCK_NUMBERS // coefficients[0].size)
+    for first in due[::count]:
+        numbers = np.arange(first, min(first + count, due.stop))
+        times, owners = numbers * interval, np.searchsorted(stops, numbers, side="right")
+        tau = (ends - starts)[owners]
+        s = (times - starts[owners]) / tau
+        values, slopes = evaluate(polynomials, s), evaluate(polynomials, s, 1) / tau[:, None]
+        u, v = coefficients[owners].swapaxes(0, 1)
+        pairs = (values, u), (values, v), (slopes, v)
+        yield np.hstack([times[:, None], *(np.einsum("tn,tnr->tr", *pair) for pair in pairs)])

@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-SHARE = 0.01
-HEAD_START_SECONDS = 0.02
+SHARE = 0.005
+HEAD_START_SECONDS = 0.01
 
 
 class Stopwatch:

@@ -8,10 +8,11 @@ from wavegc.case.stations import Stations
 from wavegc.collective import on_root, together
 from wavegc.output.checkpoints import Tally
 from wavegc.output.snapshots import Snapshots
-from wavegc.output.tables import Table
+from wavegc.output.tables import Mark, Table
 from wavegc.output.traces import (
     HISTORY,
     TRACES,
+    Passage,
     history_table,
     samples_due,
     trace_rows,
@@ -20,6 +21,8 @@ from wavegc.output.traces import (
 from wavegc.solvers.slab import Slab
 from wavegc.study.clocks import Ration
 from wavegc.study.start import Start
+
+BACKLOG_NUMBERS = 1 << 15
 
 
 class Recorder:
@@ -33,6 +36,7 @@ class Recorder:
         self._initial_energy = tally.initial_energy
         self._publishing = Ration(pause=1.0)
         self._tables: dict[str, Table] = {}  # Empty but on rank 0.
+        self._passages: list[Passage] = []
         on_root(self._comm, lambda: self._open_tables(folder, start.stations, tally))
         self._snapshots = Snapshots(folder, model, tally.snapshots)
 
@@ -41,20 +45,22 @@ class Recorder:
         self._snapshots.add(slab)
         if self._meter:
             self._meter.add(slab)
-        is_sampled = self._probe is not None and samples_due(slab, self._interval)
-        basis = self._probe.sample(slab.basis) if self._probe and is_sampled else None
+        if self._probe and (due := samples_due(slab, self._interval)):
+            seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
+            if self._tables:
+                self._passages.append(Passage(slab.start, slab.end, due, slab.table @ seen))
         with together(self._comm):
             if self._tables:
                 step = slab.end - slab.start
                 self._tables[HISTORY].append((slab.end, step, energy, slab.iterations))
-                for rows in () if basis is None else trace_rows(slab, basis, self._interval):
-                    self._tables[TRACES].append(rows)
+                if self._is_backlog_full():
+                    self._sample()
                 if self._publishing.is_due():
                     self._publish()
 
     def secure(self) -> Tally:
         """Put all that has been added safely on the disk, and return the place to go on from."""
-        marks = on_root(self._comm, lambda: {name: t.mark() for name, t in self._tables.items()})
+        marks = on_root(self._comm, self._marks)
         errors = {key: float(x) for key, x in self._meter.totals.items()} if self._meter else {}
         written = self._snapshots.written
         return Tally(self._initial_energy, errors=errors, tables=marks, snapshots=written)
@@ -72,7 +78,21 @@ class Recorder:
             )
         self._publish()
 
+    def _is_backlog_full(self) -> bool:
+        count = len(self._passages)
+        return count > 0 and count * self._passages[0].coefficients.size >= BACKLOG_NUMBERS
+
+    def _sample(self) -> None:
+        for rows in trace_rows(self._passages, self._interval) if self._passages else ():
+            self._tables[TRACES].append(rows)
+        self._passages.clear()
+
+    def _marks(self) -> dict[str, Mark]:
+        self._sample()
+        return {name: table.mark() for name, table in self._tables.items()}
+
     def _publish(self) -> None:
+        self._sample()
         with self._publishing.spending():
             for table in self._tables.values():
                 table.publish()

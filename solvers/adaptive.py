@@ -32,7 +32,7 @@ class AdaptiveSteps:
     ) -> None:
         self.system, self.end, self.first, self.tolerance = system, end, first, tolerance
         signals = system.loads + system.fixed_values
-        self.lookout = Lookout(signals, end, first, degree + 1, 3 * tolerance)
+        self.lookout = Lookout(signals, end, first, degree + 1, tolerance)
         self.expected = self._expected_size()
 
     def propose(self, state: State) -> float | None:

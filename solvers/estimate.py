@@ -1,12 +1,15 @@
 """An estimate of the error in time, in the energy norm, from the last lifting's correction.
 
-The correction measures the error between the nodes. A free wave also falls behind from node to
-node, by the known phase error of the Padé approximant, and that adds up over a long run.
+The correction measures the error between the nodes. Two errors of the nodal values are added:
+
+- A free wave falls behind, by the known phase error of the Padé approximant.
+- In cGP(1) and cGP-C1(3), the nodal error is as large as the correction. It cancels from step to
+  step where those are equal, and leaves a kick wherever their length changes.
 """
 
 from __future__ import annotations
 
-from math import factorial
+from math import factorial, hypot
 
 import numpy as np
 
@@ -16,6 +19,7 @@ from wavegc.solvers.system import System, energy, total
 from wavegc.solvers.tableau import Tableau
 
 EVEN_STRIDE = 5  # with even steps, the phase error of one stands for so many
+LARGEST_CHANGE = 16  # a step cut very short, as the last may be, says little of the one before
 DRIVEN = 0.1  # a row is driven where the load is more than this share of its inertial force
 
 
@@ -24,7 +28,8 @@ class Estimator:
 
     def __init__(self, system: System, scheme: Tableau, even: bool) -> None:
         self.system, self.stride = system, EVEN_STRIDE if even else 1
-        self.stages = len(scheme.schur.T)
+        self.stages = m = len(scheme.schur.T)
+        self.pade = factorial(m) ** 2 / (factorial(2 * m) * factorial(2 * m + 1))
         self.mass = system.operators.diagonal(1, 0, 0).real.copy()
         theta = (scheme.lifted[-1] - scheme.lifted[-2])[1, :, len(scheme.carried) - 1]
         self.peak = np.abs(evaluate(theta / theta[-1], np.linspace(0, 1, 201))).max()
@@ -35,28 +40,34 @@ class Estimator:
 
     def totals(self, slab: Slab, correction: float) -> dict[str, float]:
         """The running figures, with this slab added."""
-        scalars = slab.state.scalars
-        drift = scalars.get("drift", 0.0)
-        due = correction and slab.state.steps % self.stride == 0
-        if due and (free := self._free_share(slab)):
-            drift += self.stride * free * self._phase_error(slab, correction / self.peak)
-        estimate = max(scalars.get("error_estimate", 0.0), float(np.hypot(correction, drift)))
-        return {"drift": drift, "error_estimate": estimate}
+        before, tau, n = slab.state.scalars, slab.end - slab.start, slab.degree
+        drift, kicks = before.get("drift", 0.0), before.get("kicks", 0.0)
+        derivative = correction / self.peak * factorial(2 * n) / factorial(n)  # of order n, by τⁿ
+        if derivative and slab.state.steps % self.stride == 0:
+            drift = self._drifted(slab, derivative, drift)
+        if n == 2 * self.stages:
+            change = min((before.get("last_step", tau) / tau) ** n, LARGEST_CHANGE) - 1
+            kicks = hypot(kicks, self.pade * derivative * change)
+        estimate = max(before.get("error_estimate", 0.0), hypot(correction, kicks, drift))
+        return {"drift": drift, "kicks": kicks, "last_step": tau, "error_estimate": estimate}
 
     def _coefficient(self, slab: Slab, n: int) -> float:
         """The energy norm of the coefficient of P_n."""
         u, v = slab.table[:, n] @ slab.basis
         return float(np.sqrt(2 * abs(energy(self.system.operators, u, v))))
 
-    def _phase_error(self, slab: Slab, leading: float) -> float:
-        """Fit one wave A exp(iωt) to the two highest coefficients, and take A times its lag."""
+    def _drifted(self, slab: Slab, derivative: float, drift: float) -> float:
+        """Fit one wave A exp(iωt) to the two highest derivatives, and add A times its lag."""
+        free = self._free_share(slab)
+        if not free:
+            return drift
         m, n = self.stages, slab.degree
-        turn = 2 * (2 * n - 1) * leading / max(self._coefficient(slab, n - 1), leading / 1e3)
-        if turn > 2 * m:
-            return 0.0  # ωτ is beyond the approximant's range: the correction shows such a wave
-        derivative = leading * factorial(2 * n) / factorial(n)  # A (ωτ)ⁿ
-        pade = factorial(m) ** 2 / (factorial(2 * m) * factorial(2 * m + 1))
-        return float(pade * derivative * turn ** (2 * m + 1 - n))
+        lower = self._coefficient(slab, n - 1) * factorial(2 * n - 2) / factorial(n - 1)
+        if derivative > 2 * m * lower:
+            return drift  # ωτ is beyond the approximant's range: the correction shows such a wave
+        turn = derivative / lower
+        lag = self.stride * free * self.pade * derivative * turn ** (2 * m + 1 - n)
+        return max(drift, min(drift + lag, 2 * derivative / max(turn**n, 1e-300)))
 
     def _free_share(self, slab: Slab) -> float:
         """The share of the motion that no data keep in phase."""

@@ -15,7 +15,8 @@ FEWEST_TIMES, MOST_TIMES = 2**17, 2**22  # of the grid over the whole run
 TIMES_A_FIRST_STEP = 16
 FEWEST_COSTLY_TIMES = 256
 CHUNK = 4096
-ROUNDING = 1e-11
+NEAR = 1e-4  # of a step
+ROUNDING = 1e-10  # of a signal's height
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,10 @@ class Lookout:
             self.spacing = min(first, end / FEWEST_COSTLY_TIMES)
         peaks = ((signal, self._peak(signal)) for signal in signals)
         self.peaks = [(signal, peak) for signal, peak in peaks if peak.height]
-        self.points = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2
-        self.interpolate = np.linalg.inv(evaluate(np.eye(degree + 1), self.points))
+        # The schemes also sample slopes at the ends, where a burst's faint tail can mislead them.
+        inner = (1 - np.cos(np.linspace(0, np.pi, max(degree - 1, 3)))) / 2
+        self.points = np.append(inner, [NEAR, 1 - NEAR])
+        self.interpolate = np.linalg.inv(evaluate(np.eye(len(self.points)), self.points))
 
     def resolves(self, start: float, end: float) -> bool:
         """Whether a polynomial follows every signal from `start` to `end`."""
@@ -49,10 +52,10 @@ class Lookout:
         for signal, peak in self.peaks:
             table = self.interpolate @ signal.probe(start + tau * self.points)
             # A miss acts for the whole step, which may be far longer than the signal does.
-            allowed = max(self.tolerance * min(1, peak.duration / tau), ROUNDING) * peak.height
+            share = self.tolerance * min(3, peak.duration / tau / 3)
             for times in self._grid(start, end):
                 miss = np.abs(evaluate(table, (times - start) / tau) - signal.probe(times))
-                if miss.max() > allowed:
+                if miss.max() > max(share, ROUNDING) * peak.height:
                     return False
         return True
 

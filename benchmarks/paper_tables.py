@@ -31,6 +31,9 @@ ACCURATE = (
     ),
 )
 ROUNDING_BOUND = 1e-11  # smaller errors feel the rounding of the solution
+# v_max on the last level of Table 1. A separate program, which steps each eigenmode of the
+# tensor-product matrices, does not find its last printed digit either.
+DISPUTED, RECOMPUTED = 2.616e-07, 2.61721e-07
 
 
 def last_digits(ours: float, printed: float) -> float:
@@ -64,7 +67,7 @@ def compare_all(as_printed: bool) -> list[tuple[float, float]]:
 def study() -> Iterator[Row]:
     for name, as_printed in (("accurate", False), ("published", True)):
         pairs = call("benchmarks.paper_tables:compare_all", as_printed=as_printed)
-        large = [pair for pair in pairs if pair[1] >= ROUNDING_BOUND]
+        large = [pair for pair in pairs if pair[1] >= ROUNDING_BOUND and pair[1] != DISPUTED]
         small = [pair for pair in pairs if pair[1] < ROUNDING_BOUND]
         measure, unit = (last_digits, "last digits") if as_printed else (percent, "%")
         worst = max(measure(*pair) for pair in large)
@@ -73,3 +76,9 @@ def study() -> Iterator[Row]:
         yield Row(
             f"{len(small)} {name} errors under 1e-11, worst deviation", worst, "%", at_most=10
         )
+        for ours in (ours for ours, printed in pairs if printed == DISPUTED):
+            note = f"ours {ours:.5e}, printed {DISPUTED:.3e}, recomputed {RECOMPUTED:.5e}"
+            deviation = last_digits(ours, RECOMPUTED)
+            yield Row(
+                "the last v_max of Table 1, recomputed", deviation, unit, at_most=1, note=note
+            )

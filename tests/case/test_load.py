@@ -1,8 +1,10 @@
 """A case file becomes typed values, or one message with the place, the cause and the cure."""
 
 import json
+import re
 import tomllib
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -11,6 +13,8 @@ from hypothesis import strategies as st
 from wavegc.case.checks import check_dimension, entries
 from wavegc.case.document import override
 from wavegc.case.load import MAX_CASE_BYTES, load_case, parse_case
+from wavegc.case.parser import FUNCTIONS
+from wavegc.case.values import Table
 from wavegc.errors import InputError
 
 CASE = """\
@@ -63,7 +67,7 @@ def test_defaults_are_filled_in(path):
     "overrides",
     [
         [],
-        ["time={nodes=[0, 0.1, 0.5]}", "source.0.wavelet=sin(t)", PML],
+        ["time.nodes=[0, 0.1, 0.5]", "source.0.wavelet=sin(t)", PML],
         [
             "material.regions.1.speed={file='vp.npy', spacing=[1, -1]}",
             "source.0.wavelet.file=vp.npy",
@@ -120,12 +124,12 @@ def test_overrides_reach_into_tables_and_lists(path):
         (["time.scheme=cGP-C1(2)"], "time.scheme: .*too low"),
         (["time.scheme=cGP-C2(5)", "time.postprocess=true"], "no lifting"),
         (["time={nodes=[0, 1, 1]}"], "must increase"),
-        (["time.nodes=[0, 1]"], "time.step: nodes already"),
+        (["time.nodes=[0, 1]", "time.step=1"], "time.step: nodes already"),
         (["space.degree=2.5"], "whole number"),
         (["space.mass=lumped", "mesh.simplex=true"], "space.mass: .*quadrilaterals"),
         (["mesh.cells=[1, 1, 1]"], "mesh.cells: the box is 2D"),
         (["mesh.box=[[1, 0], [0, 1]]"], "lower corner"),
-        (["mesh.file=vp.npy"], "takes the place of box"),
+        (["mesh.file=vp.npy", "mesh.cells=[1, 1]"], "takes the place of box"),
         (["mesh={file='vp.np'}"], "mesh.file: there is no file .*did you mean 'vp.npy'"),
         (["solver.rtol=1"], "solver.rtol: it must be less than 1"),
         (["solver.method=matrixfree"], "did you mean 'matrix-free'"),
@@ -173,6 +177,7 @@ def test_a_mistake_is_named_with_its_key(path, overrides, message):
         ('"absorbing"', "“absorbing”", "line 12: .*straight quotes"),
         ("[8, 4]", "[" * 5000, "nested"),
         ("cells", "a." * 5000 + "b", "nested"),
+        ("x*sin(t)", "x+" * 150_000, "formulas together"),
         ("Zürich", "x" * MAX_CASE_BYTES, "limit of 4 MB"),
     ],
     ids=lambda value: value[:20],
@@ -196,10 +201,19 @@ def test_a_case_reads_the_same_however_it_is_saved(path, encoding, newline):
 
 
 def test_the_dimension_of_a_mesh_file_is_checked_later(path):
-    case = load_case(path, ["mesh={file='vp.npy'}"])
+    case = load_case(path, ["mesh.file=vp.npy"])
     check_dimension(case, 2)
     with pytest.raises(InputError, match=r"source\.0\.position"):
         check_dimension(case, 3)
+
+
+def test_the_manual_has_a_sound_example_and_names_every_key_and_function():
+    manual = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text(encoding="utf-8")
+    parse_case(tomllib.loads(manual.split("```toml")[1].split("```")[0]))
+    keys = {key for table in Table.__subclasses__() for key in table.known_keys()}
+    assert {
+        word for word in (*keys, *FUNCTIONS) if not re.search(rf"[`\[{{,#] ?{word}\b", manual)
+    } == set()
 
 
 KEYS = [key for key, _ in entries(parse_case(tomllib.loads(CASE))) if key]

@@ -97,6 +97,11 @@ def test_what_is_wrong_or_ambiguous_is_named(tmp_path, content, message):
         stations(tmp_path, content)
 
 
+def test_too_many_stations_are_refused(tmp_path):
+    with pytest.raises(InputError, match="limit of 250,000"):
+        stations(tmp_path, "1,2\n" * 600_000)
+
+
 PIECES = st.sampled_from([*',;\t "#\n\n\n', "name", "x", "y", "A", "1", "2.5", "1e999", "-"])
 
 

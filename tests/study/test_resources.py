@@ -44,7 +44,7 @@ def test_the_limit_of_a_job_counts(tmp_path, monkeypatch):
     files = [tmp_path / name for name in ("job", "parent", "absent")]
     monkeypatch.setattr(resources, "_limit_files", lambda: files)
     case = case_of(mesh=box("quadrilateral", 10))
-    assert require_memory(case, COMM) < 3e8
+    assert require_memory(case, COMM) < resources.INTERPRETER_BYTES + 1e6
     with pytest.raises(InputError, match=r"there is 300 MB.*matrix-free"):
         require_memory(case, COMM, solver_bytes=10**9)
 

@@ -92,11 +92,14 @@ class Columns:
             )
 
 
-def read_columns(path: Path) -> Columns:
+def read_columns(path: Path, max_rows: int) -> Columns:
     """Split a file at its commas, semicolons, tabs, bars or blanks, whichever it uses."""
+    text = read_text(path, MAX_TABLE_BYTES)
+    if text.count("\n") > 2 * max_rows + 1000:  # room for titles, and a blank line after each row
+        raise _too_long(path, max_rows)
     lines = [
         (number, line)
-        for number, line in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), start=1)
+        for number, line in enumerate(text.split("\n"), start=1)
         if line.strip(' \t,;|"') and not line.lower().startswith(("sep=", "```"))
     ]
     delimiter = _delimiter([line for _, line in lines if not _is_comment(line)])
@@ -104,6 +107,8 @@ def read_columns(path: Path) -> Columns:
     numeric = (i for i, row in enumerate(rows) if not row.comment and _is_data(row.cells))
     first = next(numeric, len(rows))
     body = [row for row in rows[first:] if not row.comment]
+    if len(body) > max_rows:
+        raise _too_long(path, max_rows)
     if not body:
         found = f"line {lines[-1][0]} is {lines[-1][1][:60]!r}" if lines else "it is empty"
         raise InputError(f"{path}: no row has two or more numbers written as -1234.5; {found}")
@@ -114,6 +119,10 @@ def is_number(cell: str) -> bool:
     """Whether a cell is meant as a number, even one that is not finite."""
     spelled = _normalised(cell)
     return bool(_NUMBER.fullmatch(spelled) or _MISSING.fullmatch(spelled))
+
+
+def _too_long(path: Path, max_rows: int) -> InputError:
+    return InputError(f"{path}: it has more rows than the limit of {max_rows:,}; keep fewer")
 
 
 def _normalised(cell: str) -> str:

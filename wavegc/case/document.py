@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections.abc import Iterator
 from typing import Any
 
 from wavegc.errors import InputError
@@ -19,6 +20,8 @@ _HINTS = (
     (r"=\s*(?!true|false)([A-Za-z(]|[-\d.]+\s*[*/^])", "put words and formulas in quotes"),
     (r"^\s*\w+\s*:", "write key = value"),
 )
+# A command line cannot remove a key, so setting one of these removes those that it replaces.
+_REPLACED = {"time.nodes": ("end", "step"), "mesh.file": ("box", "cells", "simplex")}
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
@@ -61,10 +64,23 @@ def override(tables: dict[str, Any], setting: str) -> str:
         place = _place(holder, part, ".".join(parts[:depth]), key)
         if depth == len(parts) - 1:
             holder[place] = value
+            for replaced in _REPLACED.get(".".join(parts), ()) if isinstance(holder, dict) else ():
+                holder.pop(replaced, None)
         else:
             holder[place] = _opened(holder[place], parts[: depth + 1], parts[depth + 1])
             holder = holder[place]
     return ".".join(parts)
+
+
+def texts(tables: dict[str, Any]) -> Iterator[str]:
+    """Every value that is a text, at any depth."""
+    pending: list[Any] = [tables]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, dict | list):
+            pending += value.values() if isinstance(value, dict) else value
 
 
 def line_of(text: str, key: str) -> int | None:

@@ -10,13 +10,14 @@ from pydantic import ValidationError
 
 from wavegc.case import schema
 from wavegc.case.checks import check_consistency, check_files
-from wavegc.case.document import line_of, override, parse_toml
+from wavegc.case.document import line_of, override, parse_toml, texts
 from wavegc.case.schema import Case
 from wavegc.case.text import read_text
 from wavegc.case.values import Mistake, Table, UnknownKey, shown
 from wavegc.errors import InputError
 
 MAX_CASE_BYTES = 4 * 10**6
+MAX_FORMULA_TEXT = 200_000  # characters, in all distinct formulas together
 
 _Table = TypeVar("_Table", bound=Table)
 _PROBLEMS = {
@@ -41,6 +42,11 @@ def load_case(path: Path | str, overrides: Sequence[str] = ()) -> Case:
     path = Path(path)
     text = read_text(path, MAX_CASE_BYTES)
     tables = parse_toml(text, str(path))
+    if sum(map(len, set(texts(tables)))) > MAX_FORMULA_TEXT:
+        raise InputError(
+            f"{path}: its formulas together exceed the limit of {MAX_FORMULA_TEXT:,} characters; "
+            "give sampled data as grids and wavelet files"
+        )
     overridden = [override(tables, setting) for setting in overrides]
     try:
         case = _validated(tables, path.parent)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 
 from sympy import Add, Expr, Mul
 
@@ -44,6 +44,7 @@ _ALIASES = {"ln": "log", "pow": "power", "minimum": "min", "maximum": "max"} | {
 FUNCTIONS = sorted({*RULES, *_COMPOSED} - {"less", "less_equal", "equal"})
 
 
+@lru_cache(maxsize=256)
 def parse(text: str) -> Expr:
     """The expression that a text spells. InputError says what is wrong with it."""
     if len(text) > MAX_LENGTH:
@@ -62,8 +63,8 @@ def _apply(name: str, arguments: list[Expr]) -> Expr:
     arity, build = _COMPOSED.get(name) or (RULES[name].arity, lambda *a: call(name, *a))
     if len(arguments) != arity:
         raise InputError(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(arguments)}")
-    if name == "besselj" and not arguments[0].is_Number:
-        raise InputError("the order n in besselj(n, ...) must be a number")
+    if name == "besselj" and not (arguments[0].is_Number and abs(arguments[0]) <= 100):
+        raise InputError("the order n in besselj(n, ...) must be a number up to 100")
     return build(*arguments)
 
 

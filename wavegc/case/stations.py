@@ -59,9 +59,7 @@ def read_stations(
 
     `top` is the height of the mesh's surface, if that is flat.
     """
-    table = read_columns(path)
-    if len(table.body) > MAX_RECEIVERS:
-        raise InputError(f"{path}: it has more stations than the limit of {MAX_RECEIVERS:,}")
+    table = read_columns(path, MAX_RECEIVERS)
     layout = _titled_layout(table)
     if layout is None:
         table.refuse_lost_rows()

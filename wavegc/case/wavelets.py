@@ -17,6 +17,7 @@ from wavegc.errors import InputError
 Wavelet = Callable[[ArrayLike, int], NDArray[np.float64]]
 """(times, order of the derivative) -> values, in the shape of the times."""
 
+MAX_SAMPLES = 10**6
 _SPLINE_DEGREE = 7  # its third derivative, which cGP-C2 reads, is still smooth
 
 
@@ -39,7 +40,7 @@ def wavelet(source: Source) -> Wavelet:
 
 def read_samples(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Increasing times and their values, from a file of two columns."""
-    table = read_columns(path)
+    table = read_columns(path, MAX_SAMPLES)
     table.refuse_lost_rows()
     times, values = np.array(table.numbers(_sample_columns(table))).T
     if len(times) < 2:

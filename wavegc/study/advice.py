@@ -15,7 +15,7 @@ from wavegc.space.layer.matched import MatchedLayer
 from wavegc.space.layer.stretch import Stretch
 from wavegc.space.model import Model
 from wavegc.study.resolution import TOLERABLE, Resolution
-from wavegc.study.spectrum import sample_times
+from wavegc.study.spectrum import distinct_wavelets, sample_times
 
 _CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
 _LAYER_CELLS, _LAYER_POINTS = 2, 6  # the least across a matched layer
@@ -87,18 +87,11 @@ def _coarseness(resolution: Resolution) -> Iterator[str]:
 
 
 def _wavelets(case: Case) -> Iterator[str]:
-    times = sample_times(case)
-    for number, source in enumerate(case.sources):
-        if source.position is None:
-            continue
+    run = sample_times(case)
+    for number, source in distinct_wavelets(case).items():
         if source.wavelet != "ricker" and source.frequency is not None:
             yield f"source.{number}.frequency: only a Ricker wavelet uses it. Remove it."
-        if len(undefined := times[~np.isfinite(wavelet(source)(times, 0))]):
-            yield (
-                f"source.{number}.wavelet: it has no finite value at t = {undefined[0]:.3g}, so "
-                "the run will fail there. Guard it with where(condition, a, b)."
-            )
-        elif doubt := _timing(source, times):
+        if doubt := _timing(source, run):
             yield f"source.{number}: {doubt}"
 
 
@@ -115,6 +108,11 @@ def _timing(source: Source, run: Array) -> str | None:
         times, cure = run, "Let it rise from zero."
     times = np.append(times, [0.0, run[-1]])
     sizes = np.abs(signal(times, 0))
+    if len(undefined := times[~np.isfinite(sizes)]):
+        return (
+            f"the wavelet has no finite value at t = {undefined.min():.3g}, so the run will fail "
+            "there. Guard it with where(condition, a, b)."
+        )
     peak, early = sizes.max(), sizes[times <= 0].max()
     if early > _CUT_OFF * peak:
         return (

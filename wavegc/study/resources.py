@@ -7,7 +7,6 @@ import os
 import resource
 from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
 
 from mpi4py import MPI
@@ -18,8 +17,9 @@ from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.solvers.scheme import Scheme
 
-INTERPRETER_BYTES = 220 * 10**6  # a rank, with Firedrake imported
-_CELL_BYTES = {2: 400, 3: 900}  # the mesh's topology and numberings
+INTERPRETER_BYTES = 350 * 10**6  # a rank, in the smallest run
+_CELL_BYTES = {2: 800, 3: 2200}  # the mesh's topology and numberings
+_STORED_CELL_BYTES = {2: 330, 3: 700}  # the same, in a checkpoint
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,17 @@ def size_of(case: Case, comm: MPI.Comm) -> Size:
     return Size(dim, cells, nodes * (dim if case.equation == "elastic" else 1))
 
 
-def require_memory(case: Case, comm: MPI.Comm, solver_bytes: float = 0) -> int:
+def require_memory(case: Case, comm: MPI.Comm, solver_bytes: int = 0) -> int:
     """The bytes that a run needs on all ranks together. InputError if they are not to be had.
 
     Without the solver's share this is a lower bound, to be tried before the mesh is built.
     """
     size = size_of(case, comm)
-    vectors = 12 + 4 * Scheme.parse(case.time.scheme).degree
-    data = size.cells * _CELL_BYTES[size.dim] + 8 * vectors * size.unknowns + int(solver_bytes)
+    least = 8 * size.unknowns * (12 + 4 * Scheme.parse(case.time.scheme).degree)
+    data = size.cells * _CELL_BYTES[size.dim] + max(least, solver_bytes)
     needed, there = data + comm.size * INTERPRETER_BYTES, available_memory(comm)
     if data > there:
-        solver = ', choose solver.method = "matrix-free"' * (solver_bytes > data / 2)
+        solver = ', choose solver.method = "matrix-free"' * (solver_bytes > 5 * least)
         raise InputError(
             f"mesh: {size.cells:,} cells with {size.unknowns:,} unknowns need about "
             f"{in_units(needed)} of memory or more, and there is {in_units(there)}. Lower "
@@ -89,18 +89,18 @@ def disk_needed(case: Case, size: Size, receivers: int) -> dict[str, float]:
         "traces": 2 * 8 * samples * (3 * receivers * components + 1),
         "snapshots": snapshots and 2 * field * snapshots + 60 * size.unknowns / components,
         # Two are kept while a third is written.
-        "checkpoints": 3 * (3 * field + 150 * size.dim * size.cells + 10**5),
+        "checkpoints": 3 * (5 * field + _STORED_CELL_BYTES[size.dim] * size.cells + 1.5e5),
     }
 
 
 def in_units(size: float) -> str:
     """Bytes, as "1.5 GB"."""
-    amount = Decimal(size) / 1000
+    amount = size / 1000
     for unit in ("kB", "MB", "GB", "TB"):
         if amount < 999.5:
-            return f"{float(amount):.3g} {unit}"
+            return f"{amount:.3g} {unit}"
         amount /= 1000
-    return f"{float(amount):.3g} PB"
+    return f"{amount:.3g} PB"
 
 
 def _file_cells(path: Path) -> tuple[int, int, bool]:

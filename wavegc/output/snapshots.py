@@ -42,9 +42,9 @@ class Snapshots:
 
     def add(self, slab: Slab) -> None:
         """Write the snapshots whose times lie in the slab."""
-        interval = self._model.case.output.snapshot_interval
-        for number in samples_due(slab, interval) if interval else ():
-            self._write(slab, number * interval)
+        if interval := self._model.case.output.snapshot_interval:
+            for number in samples_due(slab, interval):
+                self._write(slab, number * interval)
 
     def close(self) -> None:
         """Make sure that ParaView's file lists every snapshot."""

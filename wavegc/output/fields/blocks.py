@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 Blocks = Mapping[str, NDArray[Any]]
 
 
-def write_blocks(path: Path, blocks: Blocks, attributes: Mapping[str, Any], comm: MPI.Comm) -> None:
+def write_blocks(
+    path: Path, blocks: Blocks, attributes: Mapping[str, Any], comm: MPI.Intracomm
+) -> None:
     """Store each dataset as the ranks' blocks, one after the other. Collective and durable."""
     counts = np.array([len(block) for block in blocks.values()])
     totals = comm.allreduce(counts)

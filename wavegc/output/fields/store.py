@@ -71,11 +71,11 @@ def stored_frames(folder: Path) -> list[StoredFrame]:
     return [StoredFrame.at(path) for path in sorted(folder.glob(SNAPSHOTS))]
 
 
-def write_grid(folder: Path, grid: Grid, comm: MPI.Comm) -> str:
+def write_grid(folder: Path, grid: Grid, comm: MPI.Intracomm) -> str:
     """Store the ranks' rows of a grid, and return the file's name.
 
-    The order of the points depends on the partition. A name made from the content lets a resumed
-    run share the file if its order is the same, and keeps it from replacing the file if not.
+    A resumed run orders the points in another way. A name made from the content keeps it from
+    replacing the grid of the earlier snapshots.
     """
     count, width = grid.cells.shape
     first = comm.scan(count) - count
@@ -102,7 +102,7 @@ def write_grid(folder: Path, grid: Grid, comm: MPI.Comm) -> str:
     return name
 
 
-def write_frame(frame: StoredFrame, fields: Mapping[str, Floats], comm: MPI.Comm) -> None:
+def write_frame(frame: StoredFrame, fields: Mapping[str, Floats], comm: MPI.Intracomm) -> None:
     """Store the ranks' rows of the fields at one time."""
     attributes = {
         "format_version": FORMAT_VERSION,

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.artist import setp
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
@@ -54,27 +55,17 @@ def write_animation(scene: Scene, view: View, path: Path) -> None:
     width = min(8, 5.5 / _aspect(scene))
     size = max(width + 1.1, 6.5), width * _aspect(scene) + 0.85 + _STRIP
     figure = Figure(size, dpi=100, layout="constrained")
-    canvas = FigureCanvasAgg(figure)
     main, strip = _split(figure, size[1])
     axes = main.subplots()
     wave = _draw_scene(axes, scene, view)
     _draw_bars(strip, wave, scene)
     levels = np.array([clip_level(image, _SATURATED) for image in scene.waves])
     levels = np.maximum(levels, np.median(levels))
-    moving = [wave, *axes.lines, *_show(wave, scene, view, 0, levels[0])]
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
-    setp(moving, visible=False)
-    canvas.draw()
-    still = canvas.copy_from_bbox(figure.bbox)
-    setp(moving, visible=True)
+    redraw = _repainter(figure, [wave, *axes.lines, *_show(wave, scene, view, 0, levels[0])])
 
     def picture(number: int) -> Image.Image:
         _show(wave, scene, view, number, levels[number])
-        canvas.restore_region(still)
-        for artist in moving:
-            axes.draw_artist(artist)
-        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        return redraw()
 
     # One palette for all frames keeps the background from flickering.
     palette = picture(len(levels) // 2).quantize(255, Image.Quantize.MAXCOVERAGE)
@@ -84,6 +75,26 @@ def write_animation(scene: Scene, view: View, path: Path) -> None:
     )
     duration = int(np.clip(5000 / len(levels), *_FRAME_MILLISECONDS))
     next(frames).save(path, "GIF", save_all=True, append_images=frames, duration=duration, loop=0)
+
+
+def _repainter(figure: Figure, moving: list[Artist]) -> Callable[[], Image.Image]:
+    """Draw the rest of the figure once, and return a function that adds the moving parts."""
+    canvas = FigureCanvasAgg(figure)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for artist in moving:
+        artist.set_visible(False)
+    canvas.draw()
+    still = canvas.copy_from_bbox(figure.bbox)
+
+    def redraw() -> Image.Image:
+        canvas.restore_region(still)
+        for artist in moving:
+            artist.set_visible(True)
+            figure.draw_artist(artist)
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    return redraw
 
 
 def _aspect(scene: Scene) -> float:
@@ -136,7 +147,8 @@ def _show(wave: AxesImage, scene: Scene, view: View, number: int, level: float) 
 
 def _split(figure: FigureBase, height: float) -> tuple[FigureBase, FigureBase]:
     """The room for the plots, and a strip under it for the colour bars."""
-    return tuple(figure.subfigures(2, 1, height_ratios=[height - _STRIP, _STRIP]))
+    rows = figure.add_gridspec(2, 1, height_ratios=[height - _STRIP, _STRIP])
+    return figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
 
 
 def _draw_bars(strip: FigureBase, wave: AxesImage, scene: Scene) -> None:

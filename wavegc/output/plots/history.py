@@ -31,9 +31,8 @@ def _draw(history: History, initial_energy: float | None, view: View, figure: Fi
     if history.step.max() > 10 * history.step[:-1].min(initial=np.inf):
         steps.set_ylim(history.step.min() / 1.5, history.step.max() * 1.5)
         steps.set_yscale("log")
-    count = len(history.step)
-    steps.set(title=f"{count:,} step{'s' * (count > 1)}", ylabel=view.time_label("step size"))
-    work.set(title=f"{history.iterations.mean():.3g} iterations a step", ylabel="iterations")
+    steps.set(title=f"Steps: {len(history.step):,}", ylabel=view.time_label("step size"))
+    work.set(title=f"Iterations a step: {history.iterations.mean():.3g}", ylabel="iterations")
     work.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     for axes in (energy, steps, work):
         axes.set(xlabel=view.time_label(), xlim=(0, times[-1]))

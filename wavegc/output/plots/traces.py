@@ -69,7 +69,7 @@ def _draw_gather(
             norm=norm,
             extent=extent,
             aspect="auto",
-            interpolation="lanczos",
+            interpolation="nearest" if axis is None else "lanczos",
             interpolation_stage="data",
         )
         axes.set(xlabel=label, xlim=sorted(extent[:2]), ylim=(traces.time[-1], 0))

@@ -16,6 +16,7 @@ from wavegc.collective import together
 from wavegc.errors import InputError
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
+from wavegc.space.averaging import fill_from_grid
 from wavegc.space.domain import Domain
 from wavegc.space.elements import cell_values, coefficient_from, coefficient_space, degree_of
 from wavegc.space.fields import Field, place
@@ -24,7 +25,6 @@ from wavegc.space.geometry import Array, Indices
 from wavegc.space.reference import Rule, facet_normals
 from wavegc.space.sampler import Sampler
 
-_GRID_POINTS = 2**20  # looked up at once, since each look-up opens the file
 _CHUNK_VALUES = 2**17
 
 
@@ -116,9 +116,7 @@ def _fill(
         )
     may_vanish = key.endswith("damping")
     if isinstance(value, Grid):
-        for some in np.array_split(cells, 1 + len(cells) * values.shape[1] // _GRID_POINTS):
-            points = np.concatenate([batch.points for batch in sampler.nodes(space, some)])
-            values[some] = value(points, positive=not may_vanish)
+        fill_from_grid(values, value, not may_vanish, cells, sampler, space)
     elif value.variables:
         field = Field((value,), key)
         for batch in sampler.nodes(space, cells):

@@ -56,6 +56,15 @@ def steps_saved(folder):
     return read_summary(folder)["steps"] if (folder / "summary.json").exists() else 0
 
 
+def seconds_to_next_summary(folder, process):
+    def last_written():
+        return [path.stat().st_mtime_ns for path in folder.glob("summary.json")]
+
+    start, before = time.monotonic(), last_written()
+    wait_for(lambda: last_written() != before, process)
+    return time.monotonic() - start
+
+
 def test_a_log_is_plain_and_petsc_gets_its_own_options_only(wavegc, tmp_path):
     petsc = "-ksp_view", "-ksp_monitor", "-log_view", "-options_view"
     settings = options("solver.method=fieldsplit", "time.end=0.1")
@@ -114,19 +123,13 @@ def test_fifty_kills_at_random_moments_lose_nothing(wavegc, tmp_path):
     case, out, chance = case_file(tmp_path), tmp_path / "out", random.Random(50)
     settings = "time.tolerance=1e-4", "time.postprocess=true", "output.snapshot_interval=0.2"
     busy = options(*settings, ENDLESS, "output.checkpoint_steps=2")
-    summary, saved = out / "summary.json", 0
-
-    def last_written():
-        return summary.stat().st_mtime_ns if summary.exists() else 0
-
+    words, saved = ("run", case, "--output", out, "--resume", *busy), 0
     for _ in range(50):
-        ranks, before = chance.choice([1, 1, 2, 3]), last_written()
-        with started(
-            wavegc.line("run", case, "--output", out, "--resume", *busy, ranks=ranks)
-        ) as p:
-            wait_for(lambda before=before: last_written() != before, p)
-            time.sleep(chance.expovariate(4))
-            assert p.poll() is None
+        with started(wavegc.line(*words, ranks=chance.choice([1, 1, 1, 2, 3]))) as process:
+            # Measured in the run's own pace, so that the kills spread alike on any machine.
+            gaps = [seconds_to_next_summary(out, process) for _ in range(chance.randint(1, 3))]
+            time.sleep(chance.random() * (gaps[-1] if len(gaps) > 1 else gaps[0] / 50))
+            assert process.poll() is None
         assert steps_saved(out) >= saved
         saved = steps_saved(out)
 

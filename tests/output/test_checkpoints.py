@@ -1,5 +1,7 @@
 """A checkpoint holds all that is needed to go on, on any number of ranks."""
 
+from pathlib import Path
+
 import firedrake as fd
 import pytest
 from mpi4py import MPI
@@ -16,6 +18,11 @@ CUBE = (
     "source.position=[0.4, 0.55, 0.3]",
     "receivers.positions=[[0.7, 0.3, 0.6]]",
 )
+RING = (
+    f"mesh={{ file = '{Path(__file__).parents[1] / 'meshes/round-quadrilateral9.msh'}' }}",
+    "source.position=[1, 1]",
+    "receivers.positions=[[1.3, 0.8]]",
+)
 LAYER = 'boundary.xmin={ type = "pml", width = 0.25 }'
 
 VARIANTS = {
@@ -30,6 +37,7 @@ VARIANTS = {
     "DG": (SHOT, "space.family=DG"),
     "elastic-DG-triangles": (SHOT, *ELASTIC, "space.family=DG", "mesh.simplex=true"),
     "hexahedra": (SHOT, *CUBE, "space.degree=3"),
+    "curved": (SHOT, *RING, "boundary.outer=absorbing"),
     "layer": (SHOT, LAYER),
     "elastic-layer": (SHOT, *ELASTIC, LAYER),
 }
@@ -59,13 +67,6 @@ def test_a_run_goes_on_across_rank_counts(shared_tmp):
     for name, variant in VARIANTS.items():
         on_root(MPI.COMM_WORLD, (shared_tmp / name).mkdir)
         assert_a_chain_equals_one_run(shared_tmp / name, *variant)
-
-
-@pytest.mark.parallel(3)
-def test_a_curved_mesh_stays_curved_across_rank_counts(shared_tmp, data_file):
-    mesh = f"mesh={{ file = '{data_file('meshes/quadratic_quad.msh')}' }}"
-    points = "source.position=[0.1, 0.2]", "receivers.positions=[[-0.2, 0.1]]"
-    assert_a_chain_equals_one_run(shared_tmp, SHOT, mesh, *points, "space.degree=3")
 
 
 @pytest.mark.parametrize("family", ["CG", "DG"])

@@ -11,8 +11,6 @@ load_modules
 set -euo pipefail # Only now: module systems seldom bear it.
 
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-# Open MPI kills its ranks one second after a SIGTERM, too soon for a checkpoint.
-export OMPI_MCA_odls_base_sigkill_timeout=${OMPI_MCA_odls_base_sigkill_timeout:-30}
 
 wavegc=("${launcher[@]}" "${container[@]}" "$bin/wavegc")
 STOPPED=75
@@ -40,6 +38,9 @@ requeue() {
 # `wavegc run --resume ARGUMENT...`, requeued if it stops early, but not after a scancel.
 run_until_finished() {
   local run status=0 terminated=false passed_on=false
+  # After a SIGTERM, mpiexec waits this long twice and then kills its ranks: by default 1 s, too
+  # little for a checkpoint. SLURM allows 30 s in all. The price: it also waits after a status 75.
+  export OMPI_MCA_odls_base_sigkill_timeout=${OMPI_MCA_odls_base_sigkill_timeout:-12}
   trap 'terminated=true' TERM # SLURM sends that one to the ranks too.
   "${wavegc[@]}" run --resume "$@" &
   run=$!

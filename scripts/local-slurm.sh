@@ -18,6 +18,7 @@ hostname localhost
 ip link set lo up
 # SLURM's address look-ups fail unless the machine has some address besides 127.0.0.1.
 ip address add 127.0.0.2/8 dev lo
+export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl=self,vader # Open MPI would shun loopback.
 
 state=$(mktemp -d)
 chmod 755 "$state"

@@ -57,5 +57,7 @@ def nodal(model, formula):
     return model.vector(fd.Function(model.space).interpolate(formula(*x)))
 
 
-def dense(matrix):
-    return matrix.convert("dense", type(matrix)()).getDenseArray().copy()
+def dense(model, m=0, k=0):
+    """m M + k K as a dense array. On one rank only."""
+    operators = model.system.operators
+    return np.array([operators.product(m, 0, k, unit) for unit in np.eye(operators.rows)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -18,6 +19,9 @@ from wavegc.solvers.system import Indices, ShiftedProduct, Values, Vector
 from wavegc.space.forms import Forms
 
 _ROUNDING = 1e-14  # an entry this small beside the largest of its row stands for zero
+
+# Loopy negates an unsigned orientation number when it compiles the faces of hexahedra, harmlessly.
+warnings.filterwarnings("ignore", "overflow encountered in scalar negative", module="loopy")
 
 
 def to_vector(function: Any) -> Vector:

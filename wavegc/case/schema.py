@@ -195,7 +195,7 @@ class Receivers(Table):
 
     positions: Annotated[tuple[Point, ...], Field(max_length=MAX_RECEIVERS)] = ()
     file: File | None = None
-    lines: tuple[Line, ...] = Field((), alias="line")
+    lines: tuple[Line, ...] = Field(default=(), alias="line")
     interval: Positive = 0.0
 
     @field_validator("lines", mode="before")
@@ -257,7 +257,7 @@ class Case(Table):
     material: Material = Field(default_factory=Material)
     boundary: dict[str, Condition] = Field(default_factory=dict)
     initial: Initial = Field(default_factory=Initial)
-    sources: tuple[Source, ...] = Field((), alias="source", max_length=MAX_SOURCES)
+    sources: tuple[Source, ...] = Field(default=(), alias="source", max_length=MAX_SOURCES)
     receivers: Receivers = Field(default_factory=Receivers)
     exact: Exact | None = None
     solver: Solver = Field(default_factory=Solver)

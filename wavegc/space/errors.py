@@ -30,7 +30,7 @@ class ErrorMeter:
     def __init__(self, exact: Exact, u: Field, integrals: Functionals, bounds: Array) -> None:
         self.totals = {f"{norm}_{kind}": 0.0 for kind in ("max", "l2") for norm in _NORMS}
         self._exact, self._integrals, self._bounds = exact, integrals, bounds
-        self._u, self._v, self._gradient = u, u.rate(), u.gradient(bounds.shape[1])
+        self._u, self._v, self._gradient = map(_Truth, (u, u.rate(), u.gradient(bounds.shape[1])))
         self._batches = integrals.sampler.cells(integrals.rule)
 
     def add(self, slab: Slab) -> None:
@@ -53,7 +53,7 @@ class ErrorMeter:
     def _sample_count(self, slab: Slab) -> int:
         """Enough times to resolve the exact solution far better than the slab's degree does."""
         for count in (slab.degree + 7) * 2 ** np.arange(4):
-            samples = probe(self._v, self._bounds, _times(slab, count))
+            samples = probe(self._v.field, self._bounds, _times(slab, count))
             modes = np.abs(_to_legendre(count) @ samples).max(axis=1)
             if modes[-2:].max() <= max(1e-4 * modes[slab.degree + 1 :].max(), 1e-13 * modes.max()):
                 break
@@ -66,30 +66,42 @@ class ErrorMeter:
         to_u, to_v = slab.weights("u", times), slab.weights("v", times)
         grams = np.zeros((len(_NORMS), len(times), len(times)))
         for batch in self._batches:
-            grams += self._share(batch, basis[..., batch.nodes], to_u, to_v, times[:, None, None])
+            nodal = basis[..., batch.nodes]
+            values, slopes = batch.values(nodal), batch.gradients(nodal).swapaxes(0, 1)
+            u = self._u.error(to_u, values, batch, times)
+            v = self._v.error(to_v, values, batch, times)
+            grams += self._products(batch, u, v, self._gradient.error(to_u, slopes, batch, times))
         sampler.mesh.comm.Allreduce(MPI.IN_PLACE, grams)
         return grams
 
-    def _share(self, batch: Batch, nodal: Array, to_u: Array, to_v: Array, t: Array) -> Array:
-        """One batch's part, from the basis [component, vector, cell, node]."""
-        values, slopes = batch.values(nodal), batch.gradients(nodal).swapaxes(0, 1)
-        u = _less(self._u.sample(batch, t), to_u, values)
-        v = _less(self._v.sample(batch, t), to_v, values)
-        gradient = _less(self._gradient.sample(batch, t), to_u, slopes)
-        medium = self._integrals.medium.map(lambda c: batch.weights * batch.coefficient(c))
-        flux = self._integrals.equation.flux(medium, gradient)
-        strain = sum(map(_gram, flux, gradient))
-        kinetic = _gram(medium.inertia * v, v)
-        return np.array(
-            [_gram(batch.weights * u, u), _gram(batch.weights * v, v), kinetic + strain]
-        )
+    def _products(self, batch: Batch, u: Array, v: Array, gradient: Array) -> list[Array]:
+        weights = batch.weights
+        medium = self._integrals.medium.map(lambda c: weights * batch.coefficient(c))
+        strain = sum(map(_gram, self._integrals.equation.flux(medium, gradient), gradient))
+        return [_gram(weights * u, u), _gram(weights * v, v), _gram(medium.inertia * v, v) + strain]
 
 
-def _less(exact: Array, weights: Array, basis: Array) -> Array:
-    """The exact values less a combination of basis[..., vector, cell, point], for each time."""
-    discrete = weights @ basis.reshape(*basis.shape[:-2], -1)
-    discrete -= exact.reshape(discrete.shape)
-    return discrete.reshape(*discrete.shape[:-1], *basis.shape[-2:])
+class _Truth:
+    """An exact field. If it separates, its shapes are sampled once for all the times."""
+
+    def __init__(self, field: Field) -> None:
+        self.field, self._terms = field, field.separated()
+
+    def error(self, weights: Array, basis: Array, batch: Batch, times: Array) -> Array:
+        """weights @ basis[..., vector, cell, point] less the field, as [..., time, cell, point]."""
+        components, points = basis.shape[:-3], basis.shape[-2:]
+        if self._terms is None:
+            exact = self.field.sample(batch, times[:, None, None])
+            error = weights @ basis.reshape(*components, weights.shape[1], -1)
+            error -= exact.reshape(error.shape)
+        else:
+            shapes = [
+                shape.sample(batch).reshape(*components, 1, *points) for shape, _ in self._terms
+            ]
+            weights = np.column_stack([weights, *(-pulse(None, times) for _, pulse in self._terms)])
+            vectors = np.concatenate([basis, *shapes], axis=-3)
+            error = weights @ vectors.reshape(*components, weights.shape[1], -1)
+        return error.reshape(*components, len(times), *points)
 
 
 def _gram(left: Array | list[Array], right: Array) -> Array:

@@ -28,6 +28,7 @@ from wavegc.space.forms import form_rule, varies, wave_forms
 from wavegc.space.functionals import Functionals, accurate_rule
 from wavegc.space.initial import InitialData
 from wavegc.space.kernels.operators import tuned_operators
+from wavegc.space.layer.matched import matched_layer
 from wavegc.space.loads import loads
 from wavegc.space.materials import build_medium, sample_material
 from wavegc.space.penalty import interior_penalty
@@ -87,7 +88,9 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     V = solution_space(domain.mesh, case.space.family, case.space.degree, equation.is_vector)
     sampler = Sampler(V)
     material = sample_material(case, domain, equation, sampler)
-    medium = build_medium(material, equation, sampler, lumped)
+    medium, layer = build_medium(material, equation, sampler, lumped), None
+    if ids_of(sides, "pml"):
+        medium, layer = matched_layer(case, domain, sampler, medium)
 
     # A projection must see a rough medium as K does, or it would print that on smooth data.
     own_rule = form_rule(V, lumped, varies(medium))
@@ -98,7 +101,6 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     fixed, fixed_values = dirichlet(sides, exact, sampler, domain.bounds)
 
     operators, matrices = _operators(case, integrals, ids_of(sides, "absorbing"))
-    layer = _layer(case, domain, V, medium) if ids_of(sides, "pml") else None
     block = partial(local_block, integrals) if case.space.family == "CG" else None
     system = System(operators, cache(matrices), signals, fixed, fixed_values, layer, block)
     start = InitialData(_initial(case), case.initial.projection, system, integrals, domain.bounds)
@@ -119,12 +121,6 @@ def _operators(
     if sampler.mesh.ufl_cell().is_simplex or (is_dg and integrals.equation.is_vector):
         return FormOperators(forms), matrices
     return tuned_operators(V, medium, lumped, absorbing, penalty), matrices
-
-
-def _layer(case: Case, domain: Domain, V: Any, medium: Medium) -> Any:
-    from wavegc.space.layer.matched import matched_layer
-
-    return matched_layer(case, domain, V, medium)
 
 
 def _is_lumped(case: Case, domain: Domain) -> bool:

@@ -7,7 +7,11 @@ from mpi4py import MPI
 from tests.space.solving import box, build, run
 from tests.validation import exact
 from wavegc.errors import InputError
+from wavegc.solvers.slab import State
+from wavegc.solvers.system import energy
 from wavegc.space.points import Probe
+from wavegc.study.choice import choose_solver
+from wavegc.study.stepping import slabs
 
 FREQUENCY, DELAY = 2.0, 0.75
 MEDIA = {
@@ -56,6 +60,21 @@ def test_three_cells_match_the_unbounded_medium_and_stay_quiet(equation):
         peak = np.abs(expected).max()
         assert np.linalg.norm(ours[early, i] - expected) < 3e-3 * np.linalg.norm(expected)
         assert np.abs(ours[times > 20, i]).max() < 1e-4 * peak
+
+
+def test_noise_dies_out_in_a_lumped_elastic_layer():
+    time = {"scheme": "cGP(4)", "step": 0.1, "end": 40}
+    tables = {
+        "space": {"degree": 4, "mass": "lumped"},
+        "solver": {"method": "direct"},
+        "source": [],
+    }
+    model = shot("elastic", box("quadrilateral", 7), 3 / 7, [0, 0], time=time, **tables)
+    operators = model.system.operators
+    noise = np.random.default_rng(0).normal(size=operators.rows)
+    steps = slabs(model, choose_solver(model), State.initial(0 * noise, noise))
+    kinetic = [energy(operators, 0 * noise, slab.state.fields["v"]) for slab in steps]
+    assert max(kinetic[300:]) < max(kinetic[200:300]) / 1.5
 
 
 def test_a_3d_layer_absorbs_in_its_edges_and_corners():

@@ -16,9 +16,11 @@ from wavegc.solvers.matrices import Rows, owned_rows, summed_parts
 from wavegc.solvers.system import Operators, Past, ShiftedProduct, Values, Vector
 from wavegc.space.couplings import summed_entries
 from wavegc.space.domain import Domain
+from wavegc.space.elements import coefficient_from, coefficient_space, degree_of
 from wavegc.space.forms import form_rule, varies
 from wavegc.space.geometry import Array, Indices
 from wavegc.space.kernels.halo import Halo
+from wavegc.space.kernels.operators import TunedOperators
 from wavegc.space.layer.patch import Patch
 from wavegc.space.layer.stretch import Stretch, find_stretch
 from wavegc.space.sampler import Sampler
@@ -27,11 +29,15 @@ _PATCH_VALUES = 2**12  # of one filter, so that a patch's work stays in the cach
 _SKEW = np.array([1, 0.7548776662, 0.5698402910])  # a direction in which points do not tie
 
 
-def matched_layer(case: Case, domain: Domain, V: Any, medium: Medium) -> MatchedLayer:
-    """The layers that the case's boundary asks for. Collective."""
-    sampler, equation = Sampler(V), EQUATIONS[case.equation]
-    rule = form_rule(V, case.space.mass == "lumped", varies(medium))
+def matched_layer(
+    case: Case, domain: Domain, sampler: Sampler, medium: Medium
+) -> tuple[Medium, MatchedLayer]:
+    """The medium to go on with, and the layers that the case's boundary asks for. Collective."""
+    V, equation, lumped = sampler.space, EQUATIONS[case.equation], case.space.mass == "lumped"
+    rule = form_rule(V, lumped, varies(medium))
     stretch = find_stretch(case, domain, sampler, rule, medium)
+    if lumped and equation.is_vector:
+        medium = _with_friction(medium, stretch, sampler)
     kinds = np.zeros(V.mesh().cell_set.size, dtype=int)
     for batch in sampler.cells(rule, stretch.cells):
         stretched = stretch.damping(batch.points).any(axis=1)
@@ -42,7 +48,24 @@ def matched_layer(case: Case, domain: Domain, V: Any, medium: Medium) -> Matched
             count = len(batch.cells) * len(batch.reference.xi) * V.block_size // _PATCH_VALUES
             for cells in np.array_split(batch.cells, np.clip(count, 1, len(batch.cells))):
                 patches.append(Patch(replace(batch, cells=cells), equation, medium, stretch))
-    return MatchedLayer(V, stretch, patches)
+    return medium, MatchedLayer(V, stretch, patches)
+
+
+def _with_friction(medium: Medium, stretch: Stretch, sampler: Sampler) -> Medium:
+    """Lumped elastic cells have modes at the scale of their nodes that grow slowly in a layer.
+
+    They would show after some hundred passages of the wave. A trace of friction stops them.
+    """
+    degree = degree_of(sampler.space)
+    space = coefficient_space(sampler.mesh, degree)
+    values = np.empty(space.cell_node_map().values.shape)
+    for batch in sampler.nodes(space):
+        local = medium.map(batch.coefficient)
+        rate = stretch.friction(batch.points)
+        values[batch.cells] = local.inertia * rate + (
+            0 if local.friction is None else local.friction
+        )
+    return replace(medium, friction=coefficient_from(sampler.mesh, degree, values))
 
 
 class MatchedLayer:
@@ -95,7 +118,7 @@ class MatchedLayer:
         return real + 1j * imaginary[0] if imaginary else real
 
     def shifted(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct:
-        if hasattr(operators, "stretched"):
+        if isinstance(operators, TunedOperators):
             return operators.stretched(s, single, self.stretch)
         return _WithLayer(operators.shifted(s, single), self, s)
 

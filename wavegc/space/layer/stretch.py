@@ -30,6 +30,7 @@ from wavegc.space.sampler import Sampler
 
 REFLECTION = 1e-5  # of a wave that meets the continuous layer head on
 POWER = 2  # of the depth, in the damping's profile
+FRICTION, FRICTION_POWER = 0.025, 8  # its share of the damping at the wall, and its profile
 FLAT = 1e-9  # of the mesh's size: a facet this near to a side of the bounding box lies in it
 
 
@@ -46,6 +47,11 @@ class Stretch:
     def damping(self, points: Array) -> Array:
         """d as [..., axis], at points [..., dim]."""
         return (self.strengths * _depths(points, self.bounds, self.widths) ** POWER).sum(axis=-2)
+
+    def friction(self, points: Array) -> Array:
+        """A plain damping rate. It is not matched, so it lies deep, where little returns from."""
+        depths = _depths(points, self.bounds, self.widths)
+        return FRICTION * (self.strengths * depths**FRICTION_POWER).sum(axis=(-2, -1))
 
     def __call__(self, points: Array, s: complex) -> Values:
         """S as [..., axis], for p = 1/s."""

@@ -17,6 +17,7 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
+from petsc4py import PETSc
 
 from wavegc.collective import on_root
 from wavegc.errors import InputError
@@ -101,6 +102,8 @@ def write_checkpoint(
         on_root(comm, lambda: _require_room(partial, SPARE_BYTES // 4))
         seal(partial, comm)
         on_root(comm, lambda: sync(partial.replace(path).parent))
+    # In parallel, PETSc frees what Python has dropped only when asked.
+    PETSc.garbage_cleanup(comm)
 
 
 def read_record(path: Path, comm: MPI.Comm) -> Record:

@@ -23,6 +23,7 @@ from wavegc.study.clocks import Ration
 from wavegc.study.start import Start
 
 BACKLOG_NUMBERS = 1 << 15
+CHEAP_NUMBERS = 1 << 22  # Publishing so few costs no more than a checkpoint does.
 
 
 class Recorder:
@@ -89,7 +90,10 @@ class Recorder:
 
     def _marks(self) -> dict[str, Mark]:
         self._sample()
-        return {name: table.mark() for name, table in self._tables.items()}
+        marks = {name: table.mark() for name, table in self._tables.items()}
+        if sum(mark.rows * mark.width for mark in marks.values()) < CHEAP_NUMBERS:
+            self._publish()
+        return marks
 
     def _publish(self) -> None:
         self._sample()

@@ -147,8 +147,10 @@ class _Run:
                 self._save(recorder)
                 self._summarise("running")
             self._watch.lap("output")
+        if is_finished := self._state.time >= end:
+            next(self._start.slabs, None)  # Lets the time loop free its solvers.
         self._save(recorder)
-        return reason if self._state.time < end else None
+        return None if is_finished else reason
 
     def _agree(self, limits: Limits, taken: int) -> tuple[str | None, bool, bool]:
         """Why to stop, and whether a checkpoint and the energy are due, if any rank says so."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from mpi4py import MPI
@@ -13,7 +14,7 @@ from scipy.sparse import coo_array, csr_array
 
 from wavegc.solvers.system import Indices, Operators, ShiftedProduct, Values, Vector
 
-Rows = csr_array  # the rows that this rank owns, with global column numbers
+Rows: TypeAlias = csr_array  # the rows that this rank owns, with global column numbers
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import schur
 
 from wavegc.solvers.legendre import Table
+from wavegc.solvers.system import Values
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Block:
     rows: slice
     shift: complex  # s for a step of 1: the reciprocal of a pole of the Padé approximant
 
-    def join(self, values: Table | list[Table]) -> NDArray[np.inexact]:
+    def join(self, values: Table | list[Table]) -> Values:
         """The block's rows, as one real or complex array."""
         if len(values) == 1:
             return np.asarray(values[0])
@@ -32,7 +32,7 @@ class Block:
         joined.real, joined.imag = values
         return joined
 
-    def split(self, value: NDArray[np.inexact]) -> tuple[Table, ...]:
+    def split(self, value: Values) -> tuple[Table, ...]:
         """The block's rows of a real or complex array."""
         return (value.real, value.imag) if self.shift.imag else (value.real,)
 

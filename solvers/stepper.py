@@ -59,7 +59,9 @@ class Stepper:
             (signal.rows, scheme.schur.inverse @ scheme.rule.project(signal.at, state.time, end))
             for signal in system.loads
         ]
-        memory = system.memory and MemoryStages(system.memory, state.memory, scheme.schur, tau)
+        memory = None
+        if system.memory:
+            memory = MemoryStages(system.memory, state.memory, scheme.schur, tau)
 
         tested, unknowns = scheme.scaled(scheme.tested, tau), basis[scheme.unknowns]
         iterations = 0
@@ -83,9 +85,8 @@ class Stepper:
 
         table = scheme.scaled(scheme.lifted[-1], tau)
         fields = self._fields_at_end(table, basis, tau)
-        following = replace(
-            state, time=end, steps=state.steps + 1, fields=fields, memory=memory and memory.at_end()
-        )
+        z = memory.at_end() if memory else None
+        following = replace(state, time=end, steps=state.steps + 1, fields=fields, memory=z)
         return Slab(state.time, end, basis, table, iterations, following)
 
     def _resistance(self, u: Table, v: Table | None, a: Table) -> Iterator[Vector]:

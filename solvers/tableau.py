@@ -103,5 +103,5 @@ def _lift(table: Exact, J: Exact, m: int, order: int) -> Exact:
 def _bubble(rule: LoadRule, liftings: int) -> Table:
     """A shape that is as flat at the ends as the liftings need, if the rule can resolve that."""
     shape = Polynomial([0, 1, -1]) ** min(liftings, (len(rule.samples) - 1) // 2)
-    moments = rule.project(lambda s, order: shape.deriv(order)(s), 0, 1)
+    moments = rule.project(lambda s, order: np.asarray(shape.deriv(order)(s)), 0, 1)
     return np.asarray(moments / moments[0])

@@ -86,7 +86,7 @@ class _Ghosts:
 
 
 def _first_row(comm: MPI.Comm, rows: int) -> int:
-    return int(comm.scan(rows) - rows)
+    return sum(comm.allgather(rows)[: comm.rank])
 
 
 def _with_local_columns(comm: MPI.Comm, A: Rows) -> tuple[csr_array, Indices]:

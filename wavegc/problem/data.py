@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -16,7 +16,7 @@ from wavegc.errors import InputError
 from wavegc.solvers.system import Indices, Signal, Vector
 from wavegc.space.assembly import to_vector
 
-Load = ufl.BaseForm | Callable[[float, int], ufl.BaseForm]
+Load: TypeAlias = ufl.BaseForm | Callable[[float, int], ufl.BaseForm]
 _WAVES = np.array([[2.3, 1.1, 0.7], [-1.3, 2.9, 1.7], [7.9, -5.3, 6.1]])  # across the mesh
 
 

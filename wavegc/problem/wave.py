@@ -122,8 +122,8 @@ def _check_form(name: str, form: Any, V: Any, time: Any) -> None:
 def _check_symmetry(operators: Operators) -> None:
     """The solvers read half of each matrix, so an unsymmetric form would give a wrong answer."""
     x, y = np.random.default_rng(operators.comm.rank).normal(size=(2, operators.rows))
-    for name, weights in zip("MCK", np.eye(3), strict=True):
-        there, back = y * operators.product(*weights, x), x * operators.product(*weights, y)
+    for name, (m, c, k) in zip("MCK", np.eye(3), strict=True):
+        there, back = y * operators.product(m, c, k, x), x * operators.product(m, c, k, y)
         gap, size = operators.comm.allreduce(np.array([(there - back).sum(), abs(there).sum()]))
         if abs(gap) > 1e-11 * size:
             raise InputError(

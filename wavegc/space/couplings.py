@@ -38,9 +38,11 @@ class Couplings:
         for i, test, k, trial, weights in self._terms():
             A[:, :, i, :, k] += test.T @ (weights[:, :, None] * trial)
         A = A.reshape(cells, nodes * block, -1)
-        cell, i, j = np.nonzero(np.abs(A) > _ROUNDING * np.abs(A).max(axis=(1, 2), keepdims=True))
+        cell, row, column = np.nonzero(
+            np.abs(A) > _ROUNDING * np.abs(A).max(axis=(1, 2), keepdims=True)
+        )
         rows = (block * self.batch.nodes[:, :, None] + np.arange(block)).reshape(cells, -1)
-        return A[cell, i, j], rows[cell, i], rows[cell, j]
+        return A[cell, row, column], rows[cell, row], rows[cell, column]
 
     def diagonal(self) -> Values:
         """[component, cell, node]."""

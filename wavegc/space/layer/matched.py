@@ -145,7 +145,7 @@ class MatchedLayer:
         """Where each of a patch's variables is stored."""
         points = patch.batch.points
         heights = (points - points.mean(axis=1, keepdims=True)) @ _SKEW[: patch.dim]
-        axis, slot, component = np.ix_(patch.axes, range(patch.dim + 1), range(patch.components))
+        axis, slot, component = np.ix_(np.array(patch.axes), *map(np.arange, patch.shape[1:3]))
         cell = np.searchsorted(self.cells, patch.batch.cells)[:, None]
         filters = (index[..., None, None] for index in (axis, slot, component))
         point = heights.argsort(axis=1).argsort(axis=1)

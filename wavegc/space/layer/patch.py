@@ -38,7 +38,7 @@ class Patch:
         self.medium = medium.map(batch.coefficient)
         self.damping = np.moveaxis(stretch.damping(batch.points), -1, 0).copy()
         self.dim, self.components = len(self.damping), batch.space.block_size
-        self.axes = np.flatnonzero(self.damping.any(axis=(1, 2)))
+        self.axes = [axis for axis, d in enumerate(self.damping) if d.any()]
         self.shape = len(self.axes), self.dim + 1, self.components, *self.damping.shape[1:]
 
     def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:

@@ -8,7 +8,7 @@ from tests.space.solving import build
 
 S = 0.05 + 0.03j
 SAMPLES = [
-    ("scalar", [6, 5], "lumped", 0.0),
+    ("scalar", [30, 24], "lumped", 0.0),
     ("elastic", [6, 5], "consistent", 0.2),
     ("scalar", [3, 3, 3], "consistent", 0.2),
     ("elastic", [3, 3, 3], "lumped", 0.0),

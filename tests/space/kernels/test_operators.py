@@ -17,7 +17,7 @@ S = 0.02 + 0.013j
 # A few hundred roundings, in double and in single precision.
 DOUBLE, SINGLE = 500 * np.finfo(np.float64).eps, 50 * np.finfo(np.float32).eps
 
-KRONECKER = Sample((7, 5), 4, "scalar", "CG", "lumped", "box", "piecewise", damped=False)
+KRONECKER = Sample((23, 17), 4, "scalar", "CG", "lumped", "box", "piecewise", damped=False)
 GENERAL = Sample((5, 4), 4, "scalar", "CG", "consistent", "curved", "smooth")
 ELASTIC = Sample((3, 3, 2), 2, "elastic", "CG", "lumped", "distorted", "smooth")
 BROKEN = Sample((3, 3, 2), 2, "scalar", "DG", "consistent", "distorted", "smooth")
@@ -29,7 +29,7 @@ SAMPLES = [
     Sample((3, 2, 2), 3, "scalar", "CG", "consistent", "rotated", "piecewise"),
     Sample((4, 3), 1, "elastic", "CG", "consistent", "box", "piecewise"),
     Sample((4, 3), 4, "elastic", "CG", "lumped", "sheared", "piecewise"),
-    Sample((5, 4), 3, "scalar", "DG", "lumped", "box", "piecewise"),
+    Sample((13, 11), 3, "scalar", "DG", "lumped", "box", "piecewise"),
 ]
 
 
@@ -58,7 +58,7 @@ def test_products_and_diagonals_equal_the_assembled_ones(sample):
 
 @pytest.mark.parallel([2, 3])
 def test_they_do_on_several_ranks_of_which_one_may_have_no_cell():
-    for sample in KRONECKER, GENERAL, ELASTIC, BROKEN:
+    for sample in KRONECKER, GENERAL, ELASTIC, BROKEN, SAMPLES[-1]:
         check(sample)
     for sample in ELASTIC, BROKEN:
         check(replace(sample, cells=(2, 1, 1)))

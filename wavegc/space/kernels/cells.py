@@ -56,12 +56,10 @@ class Discretisation:
             real = real.reshape(-1, *[1] * self.dim)
             yield cells, medium, volume * real, P * real
 
-    def pieces(self, count: int) -> Iterator[slice]:
+    def pieces(self, count: int) -> list[slice]:
         """The first `count` cells of the layout, a few batches at a time."""
-        for piece in chunks(count, len(self.layout.position), BATCH):
-            yield slice(piece.start, min(piece.stop, count))
-        if count == 0:
-            yield slice(0, 0)  # A rank without cells must learn the shapes of the data too.
+        # A rank without cells must learn the shapes of the data too.
+        return [*chunks(count, len(self.layout.position), BATCH)] or [slice(0, 0)]
 
     def add(self, vector: Array, nodes: Indices, values: Array) -> None:
         """Add values [component, *nodes.shape] to a local vector. One component serves all."""
@@ -106,7 +104,7 @@ def cell_integrals(problem: Discretisation) -> tuple[dict[str, Values], dict[str
             mass = contract(np.array(values), [line.squares()] * problem.dim)
             problem.add(diagonals[name], nodes, mass)
         problem.add(diagonals["K"], nodes, _diagonal(stiffness, line, rectangular))
-    return batches.arrays | {"nodes": layout.listed_nodes()}, diagonals
+    return batches.arrays | layout.blocks() | {"nodes": layout.listed_nodes()}, diagonals
 
 
 def masses(medium: Medium, volume: Array) -> dict[str, list[Array]]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from numpy.typing import NDArray
 
+from wavegc.solvers.system import Values
 from wavegc.space.kernels.cells import Discretisation, by_cell
 from wavegc.space.kernels.fields import Field, metric, node_grid
-from wavegc.space.kernels.layout import BATCH, aligned, interleave
+from wavegc.space.kernels.layout import BATCH, Layout, aligned, interleave
 from wavegc.space.kernels.reference import Array, Frames, Indices, contract, face_grid, on_face
 
 
@@ -53,7 +53,7 @@ class InteriorFaces:
 
 def face_integrals(
     problem: Discretisation, interior: InteriorFaces, penalty: Field, diagonal: Array
-) -> dict[str, NDArray[Any]]:
+) -> dict[str, Values]:
     """The arrays of faces.hpp by name. Adds the faces' share to K's local `diagonal`."""
     layout, n = problem.layout, len(problem.line.nodes)
     slots = np.zeros(len(layout.nodes), dtype=int)
@@ -73,14 +73,23 @@ def face_integrals(
     for piece in problem.pieces(layout.owned_cells):
         _add_diagonal(problem, layout.cells[piece], data[piece], diagonal)
 
-    # Traces lie as [batch, face, point, value or flux, cell]; a boundary face reads its own.
-    cell, *within = np.indices((len(data), 2 * problem.dim, point.shape[2]), np.int32, sparse=True)
-    order = cell // BATCH, *within
-    neighbours = np.ravel_multi_index(order, (max(len(data), 1), *(i.size for i in within)))
-    neighbours = (neighbours * 2 * BATCH + cell % BATCH).astype(np.int32)
-    neighbours[slot, face, point] = neighbours[slot, face, point][:, ::-1]
-    traces = aligned(2 * neighbours.size, complex)  # large enough for every type of number
-    return {"neighbours": interleave(neighbours), "face_data": interleave(data), "traces": traces}
+    return _trace_arrays(layout, slot, face, point) | {"face_data": interleave(data)}
+
+
+def _trace_arrays(
+    layout: Layout, slot: Indices, face: Indices, point: Indices
+) -> dict[str, Values]:
+    """Room for the traces, when they are due, and where each point finds its neighbour's."""
+    batches, faces, points = len(layout.cells) // BATCH, 2 * layout.nodes.ndim - 2, point.shape[2]
+    places = np.arange(batches * faces * points * 2 * BATCH, dtype=np.int32)
+    values = places.reshape(batches, faces, points, 2, BATCH)[..., 0, :]  # Fluxes follow them.
+    batch, lane = np.divmod(slot, BATCH)
+    neighbours = values.copy()  # A boundary face reads its own.
+    neighbours[batch, face, point, lane] = values[batch, face, point, lane][:, ::-1]
+    first_use = np.arange(batches)
+    np.minimum.at(first_use, batch, batch[:, ::-1])
+    traces = aligned(len(places), complex)  # large enough for every type of number
+    return layout.agenda("traced", first_use) | {"neighbours": neighbours, "traces": traces}
 
 
 def _one_sided(problem: Discretisation, penalty: Field, cells: Indices) -> Array:

@@ -20,7 +20,7 @@ _CHUNK_POINTS = 2**15  # keeps temporary arrays small, and in the cache
 def chunks(count: int, points: int, multiple: int = 1) -> Iterator[slice]:
     """Cut `count` cells with that many points each into pieces."""
     size = multiple * max(1, _CHUNK_POINTS // (points * multiple))
-    return (slice(start, start + size) for start in range(0, count, size))
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def node_grid(V: Any) -> tuple[Array, Indices]:

@@ -21,15 +21,15 @@ Constants = Mapping[str, Any]
 Weights = tuple[complex, complex, complex]  # of M, C and K
 Stages = Callable[[int, int], None]  # runs the stages of product.hpp from a first to a last one
 
-_HEADERS = ("simd", "tensor", "call", "gather", "laws", "cell", "faces", "layer", "product")
+_HEADERS = ("simd", "tensor", "call", "gather", "rows", "laws", "cell", "faces", "layer", "product")
 _NUMBERS = {"float64": "double, 1", "complex128": "double, 2", "complex64": "float, 2"}
 _TYPES = {"b": "bool", "i": "int", "f": "double"}
 _INSTANCE = """
 // Unnamed, or the dynamic loader would let all kernels share the first one's tables.
 namespace {{
 struct Instance {{
-    using Simd = ::Simd<{number}>;
 {constants}
+    using Simd = ::Simd<{number}, vector_bytes(components * power(n, dim))>;
 }};
 }}
 
@@ -51,13 +51,13 @@ class Call(ctypes.Structure):
         *_fields(ctypes.c_int64, "stiff damped"),
         *_fields(ctypes.c_void_p, "x y"),
         *_fields(ctypes.c_int64, "owned_rows local_rows"),
-        ("batch_ends", ctypes.c_int64 * 4),
-        *_fields(ctypes.c_void_p, "nodes metric moduli inertia friction"),
+        ("batch_ends", ctypes.c_int64 * 3),
+        *_fields(ctypes.c_void_p, "blocks blocks_due nodes metric moduli inertia friction"),
         *_fields(ctypes.c_void_p, "lumped_mass lumped_damping"),
         ("side_count", ctypes.c_int64),
         *_fields(ctypes.c_void_p, "side_rows side_starts side_columns side_values"),
         ("gain", ctypes.c_double * 2),
-        *_fields(ctypes.c_void_p, "rates neighbours face_data traces"),
+        *_fields(ctypes.c_void_p, "rates traced traced_due neighbours face_data traces"),
     )
 
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wavegc.space.kernels.fields import edges, node_grid
+from wavegc.space.kernels.fields import chunks, edges, node_grid
 from wavegc.space.kernels.halo import Halo
 from wavegc.space.kernels.reference import Frames, Indices
 
 BATCH = 8  # `batch_cells` in simd.hpp
+_BLOCK = 64  # `block_rows` in call.hpp
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Layout:
 
     cells: Indices  # Firedrake's numbers, in whole batches: the last of a group may be repeated
     owned_cells: int  # how many of the first are real
-    batch_ends: tuple[int, ...]  # of the four groups
+    batch_ends: tuple[int, ...]  # of the three groups of owned cells
     nodes: Indices  # [Firedrake's cell, n, ..., n] in the halo's numbering
     halo: Halo
     position: Indices  # the order in which kernels list a cell's nodes
@@ -45,21 +46,36 @@ class Layout:
         nodes = halo.renumbered(nodes)
         order, first, second = _schedule(waiting, returns=neighbours is None)
         cells = np.concatenate([_padded(order), _padded(ghosts)])
-        ends = tuple(-(-end // BATCH) for end in (first, second, owned, len(cells)))
+        ends = tuple(-(-end // BATCH) for end in (first, second, owned))
         position, run = _find_run(nodes[cells], broken=neighbours is not None)
         return cls(cells, owned, ends, nodes, halo, position, run)
 
     def part(self, cells: Indices) -> Layout:
         """Some owned cells, all in the group that may need ghosts."""
         end = -(-len(cells) // BATCH)
-        ends = 0, end, end, end
-        return replace(self, cells=_padded(cells), owned_cells=len(cells), batch_ends=ends)
+        return replace(self, cells=_padded(cells), owned_cells=len(cells), batch_ends=(0, end, end))
 
     def listed_nodes(self) -> NDArray[np.int32]:
         """What gather.hpp reads: each cell's loose nodes, then the start of its run."""
         listed = np.concatenate([self.position[self.run :], self.position[: min(self.run, 1)]])
         nodes = self.nodes.reshape(-1, len(self.position))[self.cells[:, None], listed]
         return interleave(nodes.astype(np.int32))
+
+    def blocks(self) -> dict[str, NDArray[np.int32]]:
+        """What rows.hpp reads. Blocks that no owned cell uses are due after the last batch."""
+        count, batches = self.halo.owned_rows // _BLOCK, self.batch_ends[2]
+        first_use = np.full(self.halo.local_rows // _BLOCK + 1, batches)
+        for piece in chunks(self.owned_cells, len(self.position)):
+            slots = np.arange(piece.start, piece.stop)
+            rows = self.halo.rows(self.nodes[self.cells[slots]].reshape(len(slots), -1))
+            np.minimum.at(first_use, rows.ravel() // _BLOCK, (slots // BATCH).repeat(rows.shape[1]))
+        return self.agenda("blocks", first_use[:count])
+
+    def agenda(self, name: str, first_use: Indices) -> dict[str, NDArray[np.int32]]:
+        """Things by the first batch that needs them, and how many are due before each batch."""
+        order = np.argsort(first_use, kind="stable")
+        due = np.searchsorted(first_use[order], np.arange(self.batch_ends[2] + 2))
+        return {name: order.astype(np.int32), f"{name}_due": due.astype(np.int32)}
 
 
 def choose_frames(V: Any, broken: bool) -> Frames:
@@ -94,7 +110,8 @@ def interleave(array: NDArray[Any]) -> NDArray[Any]:
 def _schedule(waiting: NDArray[np.bool_], returns: bool) -> tuple[Indices, int, int]:
     """Inner cells hide the travel of ghosts. Each group keeps the order of the rows in memory."""
     inner, outer = np.flatnonzero(~waiting), np.flatnonzero(waiting)
-    first = len(inner) // (2 if returns and len(outer) else 1) // BATCH * BATCH
+    last = min(len(inner) // 2, 2 * len(outer)) if returns else 0
+    first = (len(inner) - last) // BATCH * BATCH
     order = np.concatenate([inner[:first], outer, inner[first:]])
     return order, first, first + len(outer) if returns else len(order)
 

@@ -96,7 +96,8 @@ class TunedOperators:
         x = np.ascontiguousarray(x, dtype=np.float64)
         stages = self.program.stages((m, c, k), x, y)
         # Without K, DG's cells are independent, and so are a lumped mass's nodes.
-        if k or (not self._broken and (not self.lumped or (c and self._absorbs))):
+        coupled = k or (not self._broken and (not self.lumped or (c and self._absorbs)))
+        if coupled and not self._halo.silent:
             self._overlap(stages, None, x, y)
         else:
             stages(0, 2)

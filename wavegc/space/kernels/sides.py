@@ -40,7 +40,7 @@ def side_matrix(
 
 
 def side_arrays(sides: csr_array) -> dict[str, Values]:
-    """What product.hpp reads: the rows that have entries."""
+    """What rows.hpp reads: the rows that have entries."""
     rows = np.flatnonzero(np.diff(sides.indptr))
     return {
         "side_rows": rows.astype(np.int32),

@@ -13,8 +13,10 @@ struct Call {
     Real* y;
     std::int64_t owned_rows, local_rows;
 
-    // Batches of cells: inner ones, those that need ghosts, more inner ones, DG's ghost cells.
-    std::int64_t batch_ends[4];
+    // Batches of cells: inner ones, those that need ghosts, more inner ones.
+    std::int64_t batch_ends[3];
+    // Blocks of owned rows in the order of their first use, and how many are due before each batch.
+    const std::int32_t *blocks, *blocks_due;
     const std::int32_t* nodes;
     const Real *metric, *moduli, *inertia, *friction;
     const Real *lumped_mass, *lumped_damping;
@@ -28,11 +30,13 @@ struct Call {
     double gain[2];
     const Real* rates;
 
-    // DG only.
-    const std::int32_t* neighbours;
+    // DG only. The batches' traces are scheduled as the blocks are.
+    const std::int32_t *traced, *traced_due, *neighbours;
     const Real* face_data;
     Real* traces;
 };
+
+constexpr int block_rows = 64;
 
 // The cells that one vector holds: a batch, from one of its cells on.
 struct Cells {
@@ -51,8 +55,11 @@ template <class Simd, int count, int points>
 struct Coefficients {
     const typename Simd::Real* data;
 
-    INLINE Coefficients(const typename Simd::Real* array, Cells cells) : data(cells.in(array, points * count)) {}
-    INLINE auto operator()(int point, int j = 0) const { return Simd::spread(data + (point * count + j) * batch_cells); }
+    INLINE Coefficients(const typename Simd::Real* array, Cells cells)
+        : data(cells.in(array, points * count)) {}
+    INLINE auto operator()(int point, int j = 0) const {
+        return Simd::spread(data + (point * count + j) * batch_cells);
+    }
 };
 
 template <class Simd, int count>
@@ -60,7 +67,8 @@ struct Coefficients<Simd, count, 1> {
     typename Simd::Vec values[count];
 
     INLINE Coefficients(const typename Simd::Real* array, Cells cells) {
-        UNROLL for (int j = 0; j < count; ++j) values[j] = Simd::spread(cells.in(array, count) + j * batch_cells);
+        UNROLL for (int j = 0; j < count; ++j)
+            values[j] = Simd::spread(cells.in(array, count) + j * batch_cells);
     }
     INLINE auto operator()(int, int j = 0) const { return values[j]; }
 };

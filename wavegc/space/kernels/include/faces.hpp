@@ -1,6 +1,7 @@
 // The symmetric interior penalty terms of a scalar field, seen from each cell in turn:
 //
-//     ∫ (σ [u] - (F(u) - F(u'))) w - [u] F(w)  over its faces,    F(u) = ½ modulus ∇u·n,  [u] = u - u',
+//     ∫ (σ [u] - (F(u) - F(u'))) w - [u] F(w)  over its faces,    F(u) = ½ modulus ∇u·n,  [u] = u -
+//     u',
 //
 // where u' is the neighbour's. Every cell first stores u and F(u) on its faces, its traces. It then
 // reads its neighbours' and writes only its own rows. On the domain's boundary σ and F are zero.
@@ -37,7 +38,8 @@ struct Faces {
             flux[0][line] = low, flux[1][line] = high;
         });
         for (int side = 0; side < 2; ++side) {
-            store_face(call, {cells.batch * faces + 2 * axis + side, cells.first}, value[side], flux[side]);
+            store_face(call, {cells.batch * faces + 2 * axis + side, cells.first}, value[side],
+                       flux[side]);
         }
         if constexpr (axis + 1 < dim) store_traces<axis + 1>(call, cells, u);
     }
@@ -47,7 +49,8 @@ struct Faces {
         constexpr int step = T::stride(axis);
         Vec value[2][points], slope[2][points];
         for (int side = 0; side < 2; ++side) {
-            test_face(call, {cells.batch * faces + 2 * axis + side, cells.first}, value[side], slope[side]);
+            test_face(call, {cells.batch * faces + 2 * axis + side, cells.first}, value[side],
+                      slope[side]);
         }
         T::template for_lines<step, T::points>([&](int first, int line) {
             const Vec low = slope[0][line], high = slope[1][line];
@@ -75,7 +78,8 @@ private:
         Real* traces = face.in(call.traces, 2 * points, Simd::parts);
         for (int p = 0; p < points; ++p) {
             Vec flux = data(p, 1) * across[p];
-            UNROLL for (int t = 0; t < tangents; ++t) flux += data(p, 2 + t) * along[t][p];
+            UNROLL for (int t = 0; t < tangents; ++t)
+                flux += data(p, 2 + t) * along[t][p];
             Simd::store(traces + 2 * p * slot, value[p]);
             Simd::store(traces + (2 * p + 1) * slot, flux);
         }
@@ -90,26 +94,30 @@ private:
         for (int p = 0; p < points; ++p) {
             const Real weight = T::face_weights.at[p];
             const Vec jump = weight * (Simd::load(traces + 2 * p * slot) - value[p]);
-            value[p] = data(p, 0) * jump - weight * (Simd::load(traces + (2 * p + 1) * slot) - across[p]);
+            value[p] =
+                data(p, 0) * jump - weight * (Simd::load(traces + (2 * p + 1) * slot) - across[p]);
             across[p] = -data(p, 1) * jump;
-            UNROLL for (int t = 0; t < tangents; ++t) along[t][p] = -data(p, 2 + t) * jump;
+            UNROLL for (int t = 0; t < tangents; ++t)
+                along[t][p] = -data(p, 2 + t) * jump;
         }
-        if constexpr (tangents > 0) T::template contract<points / n, points, true>(T::Dt, along[0], value);
+        if constexpr (tangents > 0)
+            T::template contract<points / n, points, true>(T::Dt, along[0], value);
         if constexpr (tangents > 1) T::template contract<1, points, true>(T::Dt, along[1], value);
         T::template change_basis<dim - 1>(T::Bt, value);
         T::template change_basis<dim - 1>(T::Bt, across);
     }
 
     static INLINE void fetch_neighbours(const Call<Real>& call, Cells face, Vec* value, Vec* flux) {
-        using Number = typename Simd::Number;
+        constexpr int parts = Simd::parts;
         const std::int32_t* neighbours = face.in(call.neighbours, points);
         const Real* traces = call.traces;
         for (int p = 0; p < points; ++p) {
-            UNROLL for (int lane = 0; lane < Simd::cells; ++lane) {
-                const Real* from = traces + std::int64_t{neighbours[p * batch_cells + lane]} * Simd::parts;
-                Simd::store(Simd::part(value[p], lane), Simd::template load<Number>(from));
-                Simd::store(Simd::part(flux[p], lane), Simd::template load<Number>(from + slot));
-            }
+            const auto address = [&](int cell) {
+                return traces + std::int64_t{neighbours[p * batch_cells + cell]} * parts;
+            };
+            const Vec theirs = Simd::template join<parts>(address);
+            flux[p] = Simd::template join<parts>([&](int cell) { return address(cell) + slot; });
+            value[p] = theirs;
         }
     }
 };

@@ -1,5 +1,6 @@
 // What a matched layer adds to the laws. It stretches axis j by S_j = 1 + gain · rate_j, so that
-// with J = Π S_j, inertia is multiplied by J, and flux j's share of the slope along l by J / (S_j S_l).
+// with J = Π S_j, inertia is multiplied by J, and flux j's share of the slope along l by J / (S_j
+// S_l).
 #pragma once
 
 #include "laws.hpp"
@@ -13,7 +14,9 @@ struct Stretch {
     Coefficients<Simd, dim, S::rates_points> rates;
     const Factor& gain;
 
-    INLINE Factor along(int point, int j) const { return {1 + gain.re * rates(point, j), gain.im * rates(point, j)}; }
+    INLINE Factor along(int point, int j) const {
+        return {1 + gain.re * rates(point, j), gain.im * rates(point, j)};
+    }
 
     // J / S_j
     INLINE Factor across(int point, int j) const {
@@ -29,7 +32,8 @@ struct Stretch {
             s[j] = along(point, j);
             squares[j] = s[j].re * s[j].re + s[j].im * s[j].im;
         }
-        const Vec reciprocal = 1 / (dim == 2 ? squares[0] * squares[1] : squares[0] * squares[1] * squares[dim - 1]);
+        const Vec reciprocal =
+            1 / (dim == 2 ? squares[0] * squares[1] : squares[0] * squares[1] * squares[dim - 1]);
         UNROLL for (int j = 0; j < dim; ++j) {
             Vec inverse_square = reciprocal;
             UNROLL for (int l = 0; l < dim; ++l) {
@@ -37,7 +41,8 @@ struct Stretch {
                 inverse_square *= squares[l];
                 A[j][l] = dim == 2 ? Factor{} : s[(3 - j - l) % dim].less_one();
             }
-            A[j][j] = (across(point, j) * Factor{s[j].re, -s[j].im}).scaled(inverse_square).less_one();
+            A[j][j] =
+                (across(point, j) * Factor{s[j].re, -s[j].im}).scaled(inverse_square).less_one();
         }
     }
 };
@@ -62,7 +67,8 @@ struct LayerLaw {
     Coefficients<Simd, components == 1 ? 1 : 2, S::moduli_points> moduli;
     const Stretch<S>& stretch;
 
-    INLINE void operator()(int point, typename Simd::Real weight, Vec (&gradient)[components][dim]) const {
+    INLINE void operator()(int point, typename Simd::Real weight,
+                           Vec (&gradient)[components][dim]) const {
         typename Simd::Factor A[dim][dim];
         stretch.excess(point, A);
         inverse.template apply<false>(point, gradient);
@@ -79,7 +85,8 @@ struct LayerLaw {
             if constexpr (components > 1) {
                 Vec divergence = A[i][i] * gradient[i][i];
                 if constexpr (dim == 3) {
-                    UNROLL for (int l = 1; l < 3; ++l) divergence += A[i][(i + l) % 3] * gradient[(i + l) % 3][(i + l) % 3];
+                    UNROLL for (int l = 1; l < 3; ++l)
+                        divergence += A[i][(i + l) % 3] * gradient[(i + l) % 3][(i + l) % 3];
                 }
                 flux[i][i] += weight * moduli(point, 0) * divergence;
             }

@@ -8,6 +8,7 @@
 
 #define INLINE inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 32")
+#define ROLLED _Pragma("GCC unroll 1")
 
 #if defined(__AVX512F__)
 constexpr int widest_bytes = 64;
@@ -17,18 +18,27 @@ constexpr int widest_bytes = 32;
 constexpr int widest_bytes = 16;
 #endif
 
-// Stored data interleave this many cells on every CPU. Narrow vectors take several turns at a batch.
+// A cell's values live on the stack, which wide vectors would overflow at the highest degrees.
+constexpr int vector_bytes(int values) { return values < 16000 ? widest_bytes : 16; }
+
+// Stored data interleave this many cells on every CPU. Narrow vectors take them in turns.
 constexpr int batch_cells = 8;
 
-template <class Real_, int parts_, int bytes = widest_bytes>
+template <class Real, int size>
+struct VectorType {
+    typedef Real type __attribute__((vector_size(size * sizeof(Real))));
+};
+
+template <class Real_, int parts_, int bytes>
 struct Simd {
     using Real = Real_;
     static constexpr int parts = parts_;
     static constexpr int lanes = bytes / sizeof(Real);
     static constexpr int cells = lanes / parts;
-    typedef Real Vec __attribute__((vector_size(bytes)));
-    typedef Real Number __attribute__((vector_size(parts * sizeof(Real))));
-    typedef Real Reals __attribute__((vector_size(cells * sizeof(Real))));
+    using OneCell = Simd<Real, parts, parts * sizeof(Real)>;
+    template <int size>
+    using Reals = typename VectorType<Real, size>::type;
+    using Vec = Reals<lanes>;
 
     template <class V = Vec>
     static INLINE V load(const void* from) {
@@ -38,13 +48,35 @@ struct Simd {
     }
 
     template <class V>
-    static INLINE void store(void* to, V v) { std::memcpy(to, &v, sizeof v); }
+    static INLINE void store(void* to, V v) {
+        std::memcpy(to, &v, sizeof v);
+    }
 
-    // Where one cell's number lies in a vector.
-    static INLINE Real* part(Vec& v, int cell) { return reinterpret_cast<Real*>(&v) + cell * parts; }
+    // A vector of pieces of `size` reals, of which piece i lies at address(i). Separate loads are
+    // faster than the CPU's gather instruction.
+    template <int size, int count = lanes / size, class Address>
+    static INLINE Reals<size * count> join(Address address, int first = 0) {
+        if constexpr (count == 1) return load<Reals<size>>(address(first));
+        else if constexpr (size * count == 2) return Reals<2>{*address(first), *address(first + 1)};
+        else {
+            return concatenate(join<size, count / 2>(address, first),
+                               join<size, count / 2>(address, first + count / 2),
+                               std::make_integer_sequence<int, size * count>{});
+        }
+    }
+
+    // Adds piece i of v to the memory at `to`.
+    template <int size>
+    static INLINE void add_piece(Real* to, const Vec& v, int i = 0) {
+        store(to, load<Reals<size>>(to) +
+                      load<Reals<size>>(reinterpret_cast<const Real*>(&v) + i * size));
+    }
+
+    // Turns a and b into the pairs (a, b) of the even cells and those of the odd cells, or back.
+    static INLINE void pair_up(Vec& a, Vec& b) { swap_blocks<parts>(a, b, Lanes{}); }
 
     // One real coefficient a cell, given to all of that cell's lanes.
-    static INLINE Vec spread(const Real* from) { return repeat(load<Reals>(from), Lanes{}); }
+    static INLINE Vec spread(const Real* from) { return repeat(load<Reals<cells>>(from), Lanes{}); }
 
     // A real or complex multiplier, with the sign of i² = -1 folded into `im`.
     struct Factor {
@@ -61,7 +93,9 @@ struct Simd {
         INLINE Factor scaled(Vec v) const { return {re * v, im * v}; }
         INLINE Factor operator+(Factor other) const { return {re + other.re, im + other.im}; }
         INLINE Factor less_one() const { return {re - 1, im}; }
-        INLINE Factor operator*(Factor f) const { return {re * f.re - im * f.im, re * f.im + im * f.re}; }
+        INLINE Factor operator*(Factor f) const {
+            return {re * f.re - im * f.im, re * f.im + im * f.re};
+        }
         INLINE Vec operator*(Vec v) const {
             if constexpr (parts == 1) return re * v;
             else return re * v + im * swap_parts(v, Lanes{});
@@ -83,17 +117,22 @@ private:
     using Lanes = std::make_integer_sequence<int, lanes>;
 
     template <int... lane, class V>
-    static INLINE Vec shuffle(V a, V b) {
+    static INLINE Reals<sizeof...(lane)> shuffle(V a, V b) {
 #if defined(__clang__) || __GNUC__ >= 12
         return __builtin_shufflevector(a, b, lane...);
 #else
         constexpr int size = sizeof(V) / sizeof(Real);
-        return Vec{(lane < size ? a : b)[lane % size]...};
+        return Reals<sizeof...(lane)>{(lane < size ? a : b)[lane % size]...};
 #endif
     }
 
+    template <class V, int... lane>
+    static INLINE auto concatenate(V a, V b, std::integer_sequence<int, lane...>) {
+        return shuffle<lane...>(a, b);
+    }
+
     template <int... lane>
-    static INLINE Vec repeat(Reals v, std::integer_sequence<int, lane...>) {
+    static INLINE Vec repeat(Reals<cells> v, std::integer_sequence<int, lane...>) {
         return shuffle<(lane / parts)...>(v, v);
     }
 

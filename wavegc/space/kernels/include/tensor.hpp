@@ -3,7 +3,9 @@
 
 #include "simd.hpp"
 
-constexpr int power(int base, int exponent) { return exponent ? base * power(base, exponent - 1) : 1; }
+constexpr int power(int base, int exponent) {
+    return exponent ? base * power(base, exponent - 1) : 1;
+}
 
 template <class Vec, int n>
 struct Line {
@@ -12,7 +14,8 @@ struct Line {
     template <int stride>
     static INLINE Line read(const Vec* from) {
         Line line;
-        UNROLL for (int i = 0; i < n; ++i) line.at[i] = from[i * stride];
+        UNROLL for (int i = 0; i < n; ++i)
+            line.at[i] = from[i * stride];
         return line;
     }
 };
@@ -49,7 +52,8 @@ struct EvenOdd {
             y.at[i] = p + q;
             y.at[n - 1 - i] = sign > 0 ? p - q : q - p;
         }
-        if constexpr (n % 2) y.at[pairs] = sign > 0 ? dot(even[pairs], sums) : dot(odd[pairs], differences);
+        if constexpr (n % 2)
+            y.at[pairs] = sign > 0 ? dot(even[pairs], sums) : dot(odd[pairs], differences);
         return y;
     }
 
@@ -57,7 +61,8 @@ private:
     template <class Vec, int size>
     static INLINE Vec dot(const Real (&row)[size], const Vec (&x)[size]) {
         Vec sum = row[0] * x[0];
-        UNROLL for (int j = 1; j < size; ++j) sum += row[j] * x[j];
+        UNROLL for (int j = 1; j < size; ++j)
+            sum += row[j] * x[j];
         return sum;
     }
 };
@@ -92,11 +97,12 @@ struct Tensor {
 
     static constexpr int stride(int axis, int dim = S::dim) { return power(n, dim - 1 - axis); }
 
-    // Calls visit(index of its first value, its number) for each line of that stride in `size` values.
+    // Calls visit(index of its first value, its number) for each line of that stride in `size`
+    // values.
     template <int step, int size, class Visit>
     static INLINE void for_lines(Visit visit) {
-        _Pragma("GCC unroll 1") for (int outer = 0; outer < size / (n * step); ++outer) {
-            _Pragma("GCC unroll 1") for (int inner = 0; inner < step; ++inner) {
+        ROLLED for (int outer = 0; outer < size / (n * step); ++outer) {
+            ROLLED for (int inner = 0; inner < step; ++inner) {
                 visit(outer * n * step + inner, outer * step + inner);
             }
         }

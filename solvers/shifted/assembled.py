@@ -10,18 +10,28 @@ with R positive definite. A real shift leaves R alone.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from petsc4py import PETSc
 
 from wavegc.preconditioners.cholesky import Cholesky
+from wavegc.preconditioners.inner_solve import InnerSolve
 from wavegc.preconditioners.jacobi import Jacobi
 from wavegc.preconditioners.multigrid import Multigrid
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.condensation import Condensation
-from wavegc.solvers.shifted.stiffness import stiffness
+from wavegc.solvers.shifted.stiffness import Stiffness, stiffness
 from wavegc.solvers.system import System, Values
 
-MULTIGRID_STIFFNESS = 50  # below this, the mass dominates and the diagonal is the better choice
+# Below these stiffnesses the mass dominates, and the diagonal is the faster choice.
+CHOLESKY_STIFFNESS, MULTIGRID_STIFFNESS = 10, 100
+
+
+def split_preconditioner(stiff: Stiffness, may_factor: bool) -> type[InnerSolve]:
+    if may_factor and (stiff.mean > CHOLESKY_STIFFNESS or stiff.largest > MULTIGRID_STIFFNESS):
+        return Cholesky
+    return Multigrid if stiff.mean > MULTIGRID_STIFFNESS else Jacobi
 
 
 class _AssembledSolver:
@@ -91,10 +101,9 @@ class FieldsplitSolver(_AssembledSolver):
             return
         R = self.skeleton.parts[0]
         P = self._definite_block(s) if system.memory and self.is_complex else R
-        if not factor:
+        inner = split_preconditioner(stiffness(replace(system, block=None), s), factor)()
+        if isinstance(inner, Multigrid):
             self._describe_for_multigrid(P)
-        stiff = stiffness(system, s).mean > MULTIGRID_STIFFNESS
-        inner = Cholesky() if factor else Multigrid() if stiff else Jacobi()
 
         if self.is_complex:
             J = self.skeleton.parts[1]

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from tests.space.solving import box, build
 from wavegc.case.load import parse_case
+from wavegc.preconditioners.inner_solve import InnerSolve
 from wavegc.problem.settings import stepping
 from wavegc.solvers.march import march
 from wavegc.solvers.shifted.methods import Solver
@@ -24,9 +25,14 @@ def first_slab(model, solver, system=None):
     )
 
 
-@pytest.mark.parametrize("courant", [0.25, 8])
-@pytest.mark.parametrize("factor", [True, False], ids=["cholesky", "jacobi-or-multigrid"])
-def test_fieldsplit_takes_under_30_iterations_on_any_mesh(courant, factor):
+@pytest.mark.parametrize(
+    ("courant", "factor", "inner"),
+    [(0.25, True, "Jacobi"), (2, False, "Jacobi"), (8, True, "Cholesky"), (8, False, "Multigrid")],
+)
+def test_fieldsplit_takes_under_30_iterations_on_any_mesh(courant, factor, inner, monkeypatch):
+    used, set_up = set(), InnerSolve.setUp
+    monkeypatch.setattr(InnerSolve, "setUp", lambda *a: used.add(type(a[0]).__name__) or set_up(*a))
+
     def iterations(cells):
         time = {"step": courant / cells, "end": 1}
         model = build(mesh=box("quadrilateral", cells), space={"degree": 3}, time=time)
@@ -34,6 +40,7 @@ def test_fieldsplit_takes_under_30_iterations_on_any_mesh(courant, factor):
 
     coarse, fine = iterations(16), iterations(32)
     assert fine <= min(coarse + 1, 30)
+    assert used == {inner}
 
 
 def test_multigrid_serves_an_elastic_body():

@@ -24,10 +24,14 @@ def choice(
     mesh = V[0].mesh()
     per_cell = sum(part.cell_node_map().arity * part.block_size for part in V)
     inside = sum(len(_inner_nodes(part)) * part.block_size for part in V)
+    dim, components = mesh.topological_dimension, sum(part.block_size for part in V)
+    cells = mesh.comm.allreduce(mesh.cell_set.size) * (mesh.layers - 1 if mesh.extruded else 1)
+    layers = (cells if coupled else V.dim() / components) ** (1 / dim)
     extent = Extent(
-        dim=mesh.topological_dimension,
-        cells=mesh.comm.allreduce(mesh.cell_set.size) * (mesh.layers - 1 if mesh.extruded else 1),
+        dim=dim,
+        cells=cells,
         unknowns=V.dim(),
+        separator=V.dim() / layers,
         per_cell=per_cell * (2 if coupled else 1),
         interior=0 if coupled else inside,
         tuned=isinstance(system.operators, TunedOperators),

@@ -97,3 +97,16 @@ def test_walls_far_from_the_origin():
 def test_no_points():
     V = space_of(box=[[0, 0], [1, 1]], cells=[1, 1])
     assert probe_of(V, []).sample(np.ones((3, V.dim()))).shape == (3, 0)
+
+
+def test_a_curved_quadrilateral_with_a_straight_corner(tmp_path):
+    """Recombination leaves such cells on walls. Their maps are singular at that corner."""
+    nodes = [(0, 0), (1, 0), (2, 0), (1, 1), (0.5, 0), (1.5, 0), (1.6, 0.6), (0.5, 0.5)]
+    rows = "".join(f"{i} {x} {y} 0\n" for i, (x, y) in enumerate(nodes, start=1))
+    (tmp_path / "one.msh").write_text(
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n8\n{rows}$EndNodes\n"
+        "$Elements\n1\n1 16 0 1 2 3 4 5 6 7 8\n$EndElements\n"
+    )
+    V = space_of(file=str(tmp_path / "one.msh"), refine=1)
+    seen = probe_of(V, nodes).sample(places(V)[0].T).transpose()
+    assert seen == pytest.approx(np.array(nodes), abs=1e-9)

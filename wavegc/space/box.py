@@ -61,7 +61,7 @@ def bisect(block: Indices, parts: int) -> list[Indices]:
 
 
 def _lattice(lower: Indices, upper: Indices) -> Indices:
-    return lower + np.indices(upper - lower).reshape(len(lower), -1).T
+    return lower + np.indices((upper - lower).tolist()).reshape(len(lower), -1).T
 
 
 def _pattern(dim: int, simplex: bool) -> Indices:

@@ -98,7 +98,7 @@ def _box_domain(case: Case, comm: MPI.Comm, mesh: Any) -> Domain:
         # The cells come row by row, which already suits the cache.
         mesh = fd.Mesh(plex, comm=comm, reorder=False, **_options(case))
     ids = tuple(range(1, bounds.size + 1))
-    boundaries = {key: (side,) for side in ids for key in (SIDES[side - 1], str(side))}
+    boundaries: Groups = {key: (side,) for side in ids for key in (SIDES[side - 1], str(side))}
     return Domain(mesh, boundaries, {}, bounds, ids)
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_NEWTON_STEPS = 20
+_NEWTON_STEPS = 40  # enough even at a straight corner, where convergence is only linear
 _MARGIN = 0.25  # how far beyond the reference cell an iterate may go
 
 
@@ -103,7 +103,7 @@ class CellMaps:
         return np.asarray(np.linalg.inv(_monomials(self.reference, self._powers)), np.float64)
 
     def _shapes(self, xi: Array, derivative_axis: int | None = None) -> Array:
-        powers, factors = self._powers.copy(), 1
+        powers, factors = self._powers.copy(), np.ones(len(self._powers), np.int64)
         if derivative_axis is not None:
             factors = self._powers[:, derivative_axis]
             powers[:, derivative_axis] = np.maximum(factors - 1, 0)

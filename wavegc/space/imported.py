@@ -14,7 +14,7 @@ from petsc4py import PETSc
 from wavegc.case.gmsh import GmshMesh, PhysicalGroups, describe, read_gmsh, row_numbers
 from wavegc.collective import together
 from wavegc.errors import InputError
-from wavegc.space.geometry import CellMaps, Indices, reference_nodes
+from wavegc.space.geometry import Array, CellMaps, Indices, reference_nodes
 from wavegc.space.tags import CELL_LABEL, FACET_LABEL, boundary_facets, mark
 
 # The corners of Gmsh's tetrahedra and hexahedra, in the order that DMPlex expects.
@@ -30,10 +30,10 @@ def imported_mesh(
     plex = _serial_plex(source, comm)
     original = _distribute(plex)
     coarse = None
-    if len(reference) not in (plex.getDimension() + 1, 2 ** plex.getDimension()):
-        wanted = comm.gather(original)
-        nodes = comm.scatter(source and [source.nodes[cells] for cells in wanted or []])
-        coarse = CellMaps(nodes, reference, _is_simplex(reference))
+    if not np.isin(reference, (0, 1)).all():  # some nodes are not corners
+        wanted = comm.gather(original) or []
+        nodes = comm.scatter([source.nodes[cells] for cells in wanted] if source else None)
+        coarse = _maps(nodes, reference)
     for _ in range(refine):
         plex.setRefinementUniform(True)
         plex = plex.refine()
@@ -54,17 +54,24 @@ def _read(path: Path, comm: MPI.Comm) -> GmshMesh | None:
     with together(comm):
         if comm.rank == 0:
             source = read_gmsh(path)
-            _refuse_tangles(source, path)
+            maps = _maps(source.nodes, source.reference)
+            _refuse_tangles(maps, path)
+            if source.nodes.shape[1] > source.cells.shape[1]:
+                _refuse_tangles(_straightened(maps), path)
     return source
 
 
-def _is_simplex(reference: Any) -> bool:
-    return bool(reference.sum(axis=1).max() == 1)
+def _maps(nodes: Array, reference: Array) -> CellMaps:
+    return CellMaps(nodes, reference, simplex=bool(reference.sum(axis=1).max() == 1))
 
 
-def _refuse_tangles(source: GmshMesh, path: Path) -> None:
+def _straightened(maps: CellMaps) -> CellMaps:
+    corners = np.isin(maps.reference, (0, 1)).all(axis=1)
+    return _maps(maps.nodes[:, corners], maps.reference[corners])
+
+
+def _refuse_tangles(maps: CellMaps, path: Path) -> None:
     """A cell may have either orientation, but only one."""
-    maps = CellMaps(source.nodes, source.reference, _is_simplex(source.reference))
     cells, dim = np.arange(len(maps.nodes)), maps.reference.shape[1]
     middle, *at_nodes = (
         np.linalg.det(maps.jacobians(cells, np.tile(xi, (len(cells), 1))))
@@ -125,9 +132,7 @@ def _curved(mesh: Any, coarse: CellMaps, refine: int) -> Any:
     straight = fine(cells, reference_nodes(V)[local])
     # Uniform refinement numbers the children of a cell consecutively.
     parents = _origins(mesh.topology.sfBC, mesh.cell_closure[cells, -1]) >> (dim * refine)
-    corners = dim + 1 if coarse.simplex else 2**dim
-    linear = CellMaps(coarse.nodes[:, :corners], coarse.reference[:corners], coarse.simplex)
-    xi = linear.invert(parents, straight)
+    xi = _straightened(coarse).invert(parents, straight)
     owned = nodes < V.node_set.size
     coordinates.dat.data_wo[nodes[owned]] = coarse(parents[owned], xi[owned])
     return fd.Mesh(coordinates, name=mesh.name)

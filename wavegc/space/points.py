@@ -148,7 +148,7 @@ def _in_boxes(lower: Array, upper: Array, positions: Array) -> tuple[Indices, In
 def _outside(
     maps: CellMaps, positions: Array, names: Sequence[str], missing: Any, comm: MPI.Comm
 ) -> InputError:
-    first, *others = np.flatnonzero(missing)
+    first, *others = np.flatnonzero(missing).tolist()
     lower, upper = maps.bounds(comm)
     where = ", ".join(map(repr, positions[first].tolist()))
     spans = ", ".join(

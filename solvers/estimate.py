@@ -18,7 +18,9 @@ from wavegc.solvers.slab import Slab
 from wavegc.solvers.system import System, energy, total
 from wavegc.solvers.tableau import Tableau
 
-EVEN_STRIDE = 5  # with even steps, the phase error of one stands for so many
+# Of even steps, one stands for so many: in the phase error, and in the correction where a step is
+# so cheap that measuring it would show.
+DRIFT_STRIDE, CHEAP_STRIDE = 6, 3
 LARGEST_CHANGE = 16  # a step cut very short, as the last may be, says little of the one before
 DRIVEN = 0.1  # a row is driven where the load is more than this share of its inertial force
 
@@ -27,15 +29,18 @@ class Estimator:
     """Reads slabs that have had every lifting."""
 
     def __init__(self, system: System, scheme: Tableau, even: bool) -> None:
-        self.system, self.stride = system, EVEN_STRIDE if even else 1
         self.stages = m = len(scheme.schur.T)
+        self.system, self.stride = system, DRIFT_STRIDE if even else 1
+        self.every = CHEAP_STRIDE if even and m <= 2 else 1
         self.pade = factorial(m) ** 2 / (factorial(2 * m) * factorial(2 * m + 1))
         self.mass = system.operators.diagonal(1, 0, 0).real.copy()
         theta = (scheme.lifted[-1] - scheme.lifted[-2])[1, :, len(scheme.carried) - 1]
         self.peak = np.abs(evaluate(theta / theta[-1], np.linspace(0, 1, 201))).max()
 
     def correction(self, slab: Slab) -> float:
-        """The largest size of the last lifting's correction on the slab."""
+        """The largest size of the last lifting's correction, or 0 on a slab that is passed over."""
+        if slab.state.steps > self.every and slab.state.steps % self.every:
+            return 0.0
         return float(self.peak * self._coefficient(slab, slab.degree))
 
     def totals(self, slab: Slab, correction: float) -> dict[str, float]:

@@ -14,10 +14,9 @@ from wavegc.solvers.failure import NOT_FINITE, SolveError
 from wavegc.solvers.legendre import Table, evaluate
 from wavegc.solvers.memory import MemoryStages, force_at_node
 from wavegc.solvers.scheme import Scheme
-from wavegc.solvers.schur import Block
 from wavegc.solvers.shifted.methods import Solver, SolverCache
 from wavegc.solvers.slab import Slab, State
-from wavegc.solvers.system import System, Values, Vector, total
+from wavegc.solvers.system import System, Vector, total
 from wavegc.solvers.tableau import tableau
 
 # A slab hands a = v' and its derivative to the next, which costs no solve but lets the solver's
@@ -50,11 +49,7 @@ class Stepper:
         """The slab from a prepared state to `end`."""
         system, scheme = self.system, self.tableau
         tau, solvers = self.solvers.for_step(state.time, end)
-        basis = np.empty((len(scheme.orders), system.operators.rows))
-        np.stack([state.fields[name] for name in scheme.carried], out=basis[: len(scheme.carried)])
-        basis[len(scheme.carried) :] = 0
-        for signal in system.fixed_values:
-            impose_motion(signal, scheme, basis, state.time, end)
+        basis = self._known_basis(state, end)
         loads = [
             (signal.rows, scheme.schur.inverse @ scheme.rule.project(signal.at, state.time, end))
             for signal in system.loads
@@ -81,13 +76,25 @@ class Stepper:
             iterations += count
             if memory:
                 memory.record(change)
-            _accumulate(block, a, change, 1 / (tau * block.shift))
+            change *= 1 / (tau * block.shift)
+            for row, part in enumerate(block.split(change)):
+                a[row] += part
 
         table = scheme.scaled(scheme.lifted[-1], tau)
         fields = self._fields_at_end(table, basis, tau)
         z = memory.at_end() if memory else None
         following = replace(state, time=end, steps=state.steps + 1, fields=fields, memory=z)
         return Slab(state.time, end, basis, table, iterations, following)
+
+    def _known_basis(self, state: State, end: float) -> NDArray[np.float64]:
+        """The slab's basis, with zero for all that is yet to be solved for."""
+        scheme, carried = self.tableau, len(self.tableau.carried)
+        basis = np.empty((len(scheme.orders), self.system.operators.rows))
+        np.stack([state.fields[name] for name in scheme.carried], out=basis[:carried])
+        basis[carried:] = 0
+        for signal in self.system.fixed_values:
+            impose_motion(signal, scheme, basis, state.time, end)
+        return basis
 
     def _resistance(self, u: Table, v: Table | None, a: Table) -> Iterator[Vector]:
         """-(M a + C v + K u), row by row. Until a block is solved, only moving walls have an a."""
@@ -128,9 +135,3 @@ class Stepper:
             values = boundary_values(system, t, order + 2)
             fields.append(solve_definite(operators, 1, 0, rhs, system.fixed, values))
         return replace(state, fields=dict(zip(names, fields, strict=True)))
-
-
-def _accumulate(block: Block, rows: Table, change: Values, factor: complex) -> None:
-    change *= factor
-    for row, part in enumerate(block.split(change)):
-        rows[row] += part

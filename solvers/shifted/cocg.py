@@ -72,7 +72,7 @@ class COCG:
         rtol = max(rtol, 1e-20)
         legs = ceil(log(rtol) / log(self.reach)) if sweeps.is_single and rtol < 1 else 1
 
-        rho, norm = sweeps.start(b, scale)
+        rho, norm = sweeps.set_residual(b, scale)
         corrections = [norm * rtol ** (leg / legs) for leg in range(legs - 1, 0, -1)]
         alpha = beta = 0j
         iteration = 0
@@ -89,7 +89,7 @@ class COCG:
                 believed = corrections.pop()
                 sweeps.add_to(x, alpha, scale)
                 alpha = 0j
-                rho, norm = sweeps.restart(self._residual(b, x), scale)
+                rho, norm = sweeps.set_residual(self._residual(b, x), scale)
                 if norm > 3 * believed:
                     return int(Reason.DIVERGED_BREAKDOWN)
             beta = rho / previous

@@ -29,18 +29,14 @@ class Sweeps:
         with together(comm):
             self.library = compile_library(Path(__file__).with_suffix(".cpp").read_text(), "sweeps")
         p, q = product.x, product.y
+        p[:] = q[:] = 0  # A solve begins by multiplying them with zero, which no NaN must spoil.
         self._turn = self._bound("turn", self.inverse, self.r, p, self.x)
         self._dot = self._bound("dot", p, q)
         self._descend = self._bound("descend", self.inverse, q, self.r)
         self._load, self._unload = self._bound("load", self.r), self._bound("unload", p, self.x)
 
-    def start(self, b: Values, scale: float) -> tuple[complex, float]:
-        """Begin from x = 0 and the residual `scale` b."""
-        self.x[:] = self.product.x[:] = self.product.y[:] = 0
-        return self.restart(b, scale)
-
-    def restart(self, residual: Values, scale: float) -> tuple[complex, float]:
-        """Replace the residual, and keep the direction."""
+    def set_residual(self, residual: Values, scale: float) -> tuple[complex, float]:
+        """r = scale · residual. Returns as `descend` does."""
         self.numbers[0] = scale
         self._load(_address(residual))
         return self.descend(0)

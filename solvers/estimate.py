@@ -3,8 +3,8 @@
 The correction measures the error between the nodes. Two errors of the nodal values are added:
 
 - A free wave falls behind, by the known phase error of the Padé approximant.
-- In cGP(1) and cGP-C1(3), the nodal error is as large as the correction. It cancels from step to
-  step where those are equal, and leaves a kick wherever their length changes.
+- In cGP(1) and cGP-C1(3), the nodal error is as large as the correction. It does not add up
+  over equal steps, but leaves a kick at the start and wherever their length changes.
 """
 
 from __future__ import annotations
@@ -50,10 +50,10 @@ class Estimator:
         derivative = correction / self.peak * factorial(2 * n) / factorial(n)  # of order n, by τⁿ
         if derivative and slab.state.steps % self.stride == 0:
             drift = self._drifted(slab, derivative, drift)
-        if n == 2 * self.stages:
-            change = min((before.get("last_step", tau) / tau) ** n, LARGEST_CHANGE) - 1
-            kicks = hypot(kicks, self.pade * derivative * change)
-        estimate = max(before.get("error_estimate", 0.0), hypot(correction, kicks, drift))
+        nodal = self.pade * derivative if n == 2 * self.stages else 0.0
+        change = min((before.get("last_step", 0.0) / tau) ** n, LARGEST_CHANGE) - 1
+        kicks = hypot(kicks, nodal * change)
+        estimate = max(before.get("error_estimate", 0.0), hypot(correction, nodal, kicks, drift))
         return {"drift": drift, "kicks": kicks, "last_step": tau, "error_estimate": estimate}
 
     def _coefficient(self, slab: Slab, n: int) -> float:

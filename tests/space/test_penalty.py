@@ -42,6 +42,21 @@ def test_K_is_positive_on_distorted_cells_with_contrasts(cell, cells, mass):
         assert_definite_but_for(1, model)
 
 
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "quadrilateral9",
+        *(
+            pytest.param(cell, marks=pytest.mark.slow)
+            for cell in ("triangle6", "hexahedron27", "tetrahedron10")
+        ),
+    ],
+)
+def test_K_is_positive_on_curved_cells(cell):
+    mesh = {"file": f"round-{cell}.msh"}
+    assert_definite_but_for(1, build(mesh=mesh, space={"family": "DG", "degree": 2}))
+
+
 @pytest.mark.parametrize("vs", ["1 + x/9", "0.05 + x/99", "1.9 + x/99", f"{CHECKERS} / 16"])
 def test_elastic_K_is_positive_for_any_ratio_of_the_speeds(vs):
     model = build(

@@ -97,6 +97,7 @@ def check_round(name, folder):
     """Four parabolas miss a quarter circle's area by 5e-5; four chords would miss it by 3e-2."""
     coarse = domain_of(file=f"round-{name}.msh")
     assert volume(coarse.mesh) == pytest.approx(0.75 * np.pi, rel=2e-4)
+    assert coarse.bounds[0].tolist() == [0] * coarse.mesh.geometric_dimension
     case = case_of(file=f"round-{name}.msh", refine=1)
     with fd.CheckpointFile(str(folder / f"{name}.h5"), "w") as file:
         file.save_mesh(build_domain(case, WORLD).mesh)

@@ -133,6 +133,10 @@ def _curved(mesh: Any, coarse: CellMaps, refine: int) -> Any:
     # Uniform refinement numbers the children of a cell consecutively.
     parents = _origins(mesh.topology.sfBC, mesh.cell_closure[cells, -1]) >> (dim * refine)
     xi = _straightened(coarse).invert(parents, straight)
+    bent = coarse(parents, xi)
+    # Rounding must not move a node off a straight wall.
+    rounding = 1e-13 * np.abs(coarse.nodes[parents]).max(axis=(1, 2))
+    bent = np.where(np.abs(bent - straight) <= rounding[:, None], straight, bent)
     owned = nodes < V.node_set.size
-    coordinates.dat.data_wo[nodes[owned]] = coarse(parents[owned], xi[owned])
+    coordinates.dat.data_wo[nodes[owned]] = bent[owned]
     return fd.Mesh(coordinates, name=mesh.name)

@@ -152,7 +152,7 @@ def _outside(
     lower, upper = maps.bounds(comm)
     where = ", ".join(map(repr, positions[first].tolist()))
     spans = ", ".join(
-        f"{axis} from {low!r} to {high!r}"
+        f"{axis} from {low:.15g} to {high:.15g}"
         for axis, low, high in zip("xyz", lower.tolist(), upper.tolist(), strict=False)
     )
     message = f"{names[first]} at ({where}) lies outside the mesh, which spans {spans}."

@@ -1,5 +1,6 @@
 """A checkpoint holds all that is needed to go on, on any number of ranks."""
 
+import shutil
 from pathlib import Path
 
 import firedrake as fd
@@ -80,3 +81,10 @@ def test_plain_firedrake_reads_the_solution(tmp_path, family):
     for function, trace in (u, traces.u), (latest.v, traces.v):
         at_receiver = fd.PointEvaluator(function.function_space().mesh(), traces.position[:1])
         assert at_receiver.evaluate(function) == pytest.approx(trace[-1, :1], rel=1e-9)
+
+
+def test_a_run_that_format_version_1_stopped_still_resumes(tmp_path):
+    old = shutil.copytree(Path(__file__).with_name("version-1"), tmp_path / "old")
+    assert run(old / "shot.toml", old / "stopped", steps=6)["steps"] == 12
+    run(old / "shot.toml", tmp_path / "unbroken")
+    assert_same_results(old / "stopped", tmp_path / "unbroken")

@@ -86,7 +86,7 @@ def _closing_lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
     if is_finished:
         yield f"Results are in {folder}. To see them: wavegc plot {folder}"
     else:
-        yield f"The checkpoint is in {folder}. To go on, repeat the command with --resume."
+        yield f"The checkpoint is in {folder}. Go on from it with --resume."
 
 
 def _count(text: str) -> int:

@@ -43,7 +43,7 @@ def require_no_results(folder: Path, comm: MPI.Comm) -> None:
 
 def find_origin(folder: Path, comm: MPI.Comm, warn: Callable[[str], None]) -> Origin | None:
     """The newest sound checkpoint, or None if no run has got as far as writing one."""
-    faults = []
+    faults: list[str] = []
     for path in on_root(comm, lambda: checkpoint_paths(folder)):
         if (fault := damage(path, comm)) is None:
             origin = Origin(path, read_record(path, comm))

@@ -30,6 +30,11 @@ class Stepping:
     tolerance: float | None = None
     postprocess: bool = False
 
+    @property
+    def liftings(self) -> int:
+        """How many lead from cGP(m) to the reported solution."""
+        return self.scheme.continuity + self.postprocess
+
     def control(self, system: System) -> StepControl:
         if self.nodes:
             return GivenNodes(self.nodes)
@@ -55,15 +60,15 @@ def march(system: System, state: State, stepping: Stepping, solver: Solver) -> I
         control = stepping.control(system)
         if (node := control.propose(state)) is not None:
             state = stepper.prepare(state, node)
-    estimator = Estimator(system, stepper.tableau, even=isinstance(control, EvenSteps))
+    even = isinstance(control, EvenSteps)
+    estimator = Estimator(system, stepping.scheme.stages, stepping.liftings, even)
     return _slabs(state, stepping, stepper, estimator, control)
 
 
 def _slabs(
     state: State, stepping: Stepping, stepper: Stepper, estimator: Estimator, control: StepControl
 ) -> Iterator[Slab]:
-    scheme, tableau = stepping.scheme, stepper.tableau
-    liftings = scheme.continuity + stepping.postprocess
+    scheme, tableau, liftings = stepping.scheme, stepper.tableau, stepping.liftings
     reported = tableau.lifted[liftings][:, : scheme.stages + liftings + 1]
     while True:
         with _naming_the_step(state):

@@ -66,14 +66,17 @@ def test_a_first_step_that_is_too_long_is_rejected_and_leaves_no_slab():
 
 
 @pytest.mark.parametrize("scheme", ["cGP(1)", "cGP(2)", "cGP(3)", "cGP-C1(3)", "cGP-C1(4)"])
-def test_the_estimate_follows_the_error_of_a_driven_and_of_a_free_wave(scheme):
+@pytest.mark.parametrize("lifted", [False, True])
+def test_the_estimate_follows_the_error_of_a_driven_and_of_a_free_wave(scheme, lifted):
     driven = oscillators()
-    slabs = list(driven.slabs(scheme, end=2, step=0.1))
+    slabs = list(driven.slabs(scheme, end=2, step=0.1, postprocess=lifted))
     assert 1 / 3 < slabs[-1].state.scalars["error_estimate"] / driven.worst_error(slabs) < 3
 
     M, K = string(1)
     frequencies, modes = eigh(K, M)
     free = Problem(M, K)
-    slabs = list(free.slabs(scheme, start=(0 * M[0], modes[:, 1]), end=20, step=0.08))
+    slabs = list(
+        free.slabs(scheme, start=(0 * M[0], modes[:, 1]), end=20, step=0.08, postprocess=lifted)
+    )
     free.terms = [(modes[:, 1] / frequencies[1] ** 0.5, wave(frequencies[1] ** 0.5))]
     assert 1 / 3 < slabs[-1].state.scalars["error_estimate"] / free.worst_error(slabs, 5) < 3

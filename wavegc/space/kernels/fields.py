@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from wavegc.space.geometry import reference_nodes
 from wavegc.space.kernels.reference import Array, Frames, Indices, contract, lagrange
@@ -118,11 +119,11 @@ def metric(P: Array) -> Array:
     return np.asarray(np.einsum("aj...,bj...->ab...", P, P))
 
 
-def edges(x: Array) -> Array:
+def edges(x: NDArray[Any]) -> NDArray[Any]:
     """The edges from the first corner of each grid [cell, p, ..., p, *], as [cell, axis, *]."""
-    dim = 2 if x.ndim == 4 else 3
-    corners = -np.eye(dim, dtype=int)
-    return np.stack([x[:, *corner] - x[:, *[0] * dim] for corner in corners], axis=1)
+    dim, p = x.ndim - 2, x.shape[1]
+    x = x.reshape(len(x), p**dim, x.shape[-1])
+    return x[:, (p - 1) * p ** np.arange(dim)[::-1]] - x[:, :1]
 
 
 def _cross(u: Array, v: Array) -> list[Array]:

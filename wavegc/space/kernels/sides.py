@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -71,8 +70,7 @@ def _blocks(problem: Discretisation, cells: Indices, face: int) -> Array:
         normal = normal.round()  # Exact zeros keep the components apart.
     Z = np.sqrt(volume) * length * _impedance(medium, normal)
     Z = np.broadcast_to(Z, (*Z.shape[:3], *map(len, grid))).reshape(*Z.shape[:3], -1)
-    weights = reduce(np.kron, [line.weights] * (dim - 1))
-    B = reduce(np.kron, [line.tabulate()] * (dim - 1))
+    weights, B = (np.kron(t, t) if dim == 3 else t for t in (line.weights, line.tabulate()))
     return np.asarray((B.T * (weights * Z)[..., None, :] @ B).transpose(2, 3, 0, 4, 1))
 
 

@@ -95,12 +95,17 @@ public:
 template <class One, class Real>
 static void add_sides(const Call<Real>& call) {
     const auto c = One::Factor::of(call.c);
+    const auto term = [&](int j) {
+        return call.side_values[j] *
+               One::load(call.x + std::int64_t{call.side_columns[j]} * One::parts);
+    };
     for (std::int64_t i = 0; i < call.side_count; ++i) {
         typename One::Vec sum{};
-        for (int j = call.side_starts[i]; j < call.side_starts[i + 1]; ++j) {
-            sum += call.side_values[j] *
-                   One::load(call.x + std::int64_t{call.side_columns[j]} * One::parts);
-        }
+        const int end = call.side_starts[i + 1];
+        int j = call.side_starts[i];
+        // Four at a time, so that they need not wait for one another.
+        for (; j + 4 <= end; j += 4) sum += (term(j) + term(j + 1)) + (term(j + 2) + term(j + 3));
+        for (; j < end; ++j) sum += term(j);
         Real* to = call.y + std::int64_t{call.side_rows[i]} * One::parts;
         One::store(to, One::load(to) + c * sum);
     }

@@ -53,6 +53,7 @@ class Batch:
     @cached_property
     def weights(self) -> Array:
         """Quadrature weights times the element of volume, or on a facet that of area."""
+        assert self.reference.weights is not None
         weights = self.reference.weights * self.volumes
         if self.reference.normal is None:
             return weights
@@ -102,12 +103,13 @@ class Batch:
 
     def against_gradients(self, flux: Any) -> Array:
         """∫ F · grad w for F[component, dim, cell, point], as [component, cell, node]."""
-        return sum(
+        first, *others = (
             self.reference.table(self.space, axis).transpose(
                 np.array([self.weights * _dot(inverse, row) for row in flux])
             )
             for axis, inverse in enumerate(self.inverse_jacobians)
         )
+        return sum(others, start=first)
 
     @property
     def _axes(self) -> range:

@@ -52,12 +52,12 @@ class ErrorMeter:
 
     def _sample_count(self, slab: Slab) -> int:
         """Enough times to resolve the exact solution far better than the slab's degree does."""
-        for count in (slab.degree + 7) * 2 ** np.arange(4):
+        for count in ((slab.degree + 7) << doublings for doublings in range(4)):
             samples = probe(self._v.field, self._bounds, _times(slab, count))
             modes = np.abs(_to_legendre(count) @ samples).max(axis=1)
             if modes[-2:].max() <= max(1e-4 * modes[slab.degree + 1 :].max(), 1e-13 * modes.max()):
                 break
-        return int(count)
+        return count
 
     def _grams(self, slab: Slab, times: Array) -> Array:
         """The inner products [norm, time, time] of the errors."""
@@ -122,7 +122,7 @@ def _gauss(count: int) -> tuple[Array, Array]:
 
 @lru_cache
 def _to_legendre(count: int) -> Array:
-    return np.linalg.inv(legvander(2 * _gauss(count)[0] - 1, count - 1))
+    return np.asarray(np.linalg.inv(legvander(2 * _gauss(count)[0] - 1, count - 1)), float)
 
 
 @lru_cache

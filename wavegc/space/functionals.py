@@ -29,7 +29,7 @@ Functional = Callable[[Field, float | None], Vector]
 
 @dataclass(frozen=True)
 class Functionals:
-    """Each method with the arguments (field, t) is a `Functional`, or returns one."""
+    """Integrals by one rule. Those over cells are `Functional`s; those over sides return one."""
 
     sampler: Sampler
     equation: Equation

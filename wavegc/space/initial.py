@@ -56,11 +56,9 @@ class InitialData:
     def _interpolant(self, field: Field) -> Vector:
         """At a node where the field jumps, the mean over the cells around it."""
         sampler = self.integrals.sampler
-        batches, block = sampler.nodes(sampler.space), sampler.space.block_size
-        sums = sampler.assemble(batches, lambda batch: sampled(field, batch, None))
-        counts = sampler.assemble(
-            sampler.nodes(sampler.space), lambda batch: np.ones((block, *batch.nodes.shape))
-        )
+        V = sampler.space
+        sums = sampler.assemble(sampler.nodes(V), lambda b: sampled(field, b, None))
+        counts = sampler.assemble(sampler.nodes(V), lambda b: np.ones((V.block_size, b.nodes.size)))
         return sums / counts
 
     def _l2(self, field: Field, walls: Vector) -> Vector:

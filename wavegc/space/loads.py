@@ -91,7 +91,8 @@ def _point_sources(sources: tuple[Source, ...], sampler: Sampler) -> list[Signal
         pulses = [wavelet(points[members[0]]) for members in groups.values()]
     signals, rows = [], _all_rows(sampler)
     for members, pulse in zip(groups.values(), pulses, strict=True):
-        chosen = np.isin(np.arange(len(points)), members)[:, None]
+        chosen = np.zeros((len(points), 1))
+        chosen[members] = 1
         couples = chosen[:, None] * moments if moments[members].any() else None
         signals += separable_signal([probe.load(chosen * forces, couples)], [pulse], rows, comm)
     return signals

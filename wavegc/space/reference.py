@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import product
@@ -37,7 +38,7 @@ class Rule:
         dim = cell.topological_dimension
         if not cell.is_simplex:
             grids, weights = zip(*[self._on(1)] * dim, strict=True)
-            return Points(grids, reduce(np.kron, weights))
+            return Points(grids, _kron(weights))
         xi, weight = self._on(dim)
         return Points((_place(xi, corners or tuple(range(dim + 1)), dim),), weight)
 
@@ -52,7 +53,7 @@ class Rule:
         lines = [self._on(1)] * dim
         lines[facet // 2] = np.full((1, 1), float(facet % 2)), np.ones(1)
         grids, weights = zip(*lines, strict=True)
-        return Points(grids, reduce(np.kron, weights), normal)
+        return Points(grids, _kron(weights), normal)
 
     def _on(self, dim: int) -> tuple[Array, Array]:
         rule = create_quadrature(ufc_simplex(dim), self.degree, self.scheme)
@@ -109,11 +110,11 @@ class Table:
     @classmethod
     def of(cls, factors: list[Array]) -> Table:
         small = np.prod([float(factor.size) for factor in factors]) <= _DENSE
-        return cls((reduce(np.kron, factors),) if small else tuple(factors))
+        return cls((_kron(factors),) if small else tuple(factors))
 
     @property
     def matrix(self) -> Array:
-        return reduce(np.kron, self.factors)
+        return _kron(self.factors)
 
     @property
     def transpose(self) -> Table:
@@ -136,6 +137,10 @@ def facet_normals(cell: Any) -> Array:
     if cell.is_simplex:
         return np.vstack([axes.sum(axis=0), -axes])
     return np.array([sign * axis for axis in axes for sign in (-1, 1)])
+
+
+def _kron(factors: Iterable[Any]) -> Array:
+    return reduce(np.kron, factors)
 
 
 def _place(xi: Array, corners: tuple[int, ...], dim: int) -> Array:

@@ -44,8 +44,8 @@ def separable_signal(
     """The sum of vector · pulse(t), kept on those of the rows where a vector is not zero."""
     sizes = np.array([np.abs(vector).max(initial=0) for vector in vectors])
     comm.Allreduce(MPI.IN_PLACE, sizes, op=MPI.MAX)
-    kept = np.flatnonzero(sizes)
-    if len(kept) == 0:
+    kept = np.flatnonzero(sizes).tolist()
+    if not kept:
         return []
     used = np.any([vectors[i] != 0 for i in kept], axis=0)
     shapes = np.array([vectors[i][used] for i in kept])

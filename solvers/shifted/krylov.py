@@ -25,7 +25,7 @@ def apply_options(ksp: PETSc.KSP, method: str) -> None:
         ksp.setFromOptions()
         ksp.setUp()
     except PETSc.Error as error:
-        reason = " ".join(str(error).splitlines()[-2:])
+        reason = str(error).splitlines()[-1].partition("] ")[2] or str(error)
         if any(key.startswith(("ksp_", "pc_", "fieldsplit_")) for key in PETSc.Options().getAll()):
             raise InputError(
                 f"PETSc cannot apply the options after '--' to the {method} method: {reason}. "

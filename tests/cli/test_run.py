@@ -74,6 +74,7 @@ def test_a_log_is_plain_and_petsc_gets_its_own_options_only(wavegc, tmp_path):
         assert text in done.stdout
     assert done.stdout.count("Finished at t = 0.1, after step 2.") == 1
     assert "\x1b" not in done.stdout
+    assert "Warning" not in done.stderr
     assert "fieldsplit" not in done.stdout.partition("#PETSc Option Table")[2].partition("#End")[0]
     assert read_summary(tmp_path / "shot-results")["ranks"] == 2
 

@@ -28,6 +28,8 @@ ROLL_CALL_SECONDS = 3.0
 def report(error: Exception) -> int:
     """Print `error` once and return the status. If other ranks are still at work, abort them."""
     status = BAD_INPUT if isinstance(error, InputError) else FAILED
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        petsc.Options()["options_left"] = False  # Of course some were not reached.
     comm = _world()
     if comm is None or comm.size == 1:
         _print(_message(error))

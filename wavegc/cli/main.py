@@ -10,6 +10,7 @@ import argparse
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib import import_module
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         environment.prepare()
         with args.catch_signals() as args.signals:
             if for_petsc:
-                import_module("petsc4py").init(["wavegc", *for_petsc])
+                _start_petsc(for_petsc)
             return int(args.execute(args))
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -52,6 +53,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None and not is_orderly(error):
             os._exit(status)  # HDF5 crashes when it tidies up a file that it could not write.
         return status
+
+
+def _start_petsc(options: list[str]) -> None:
+    """Before any import can start it without them. Firedrake would warn that they are lost."""
+    import_module("petsc4py").init(["wavegc", *options])
+    warnings.filterwarnings("ignore", "Calling petsctools.init but PETSc has already")
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -19,7 +19,8 @@ _FLAGS = ("-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fopenm
 
 @cache
 def compile_library(source: str, name: str) -> ctypes.CDLL:
-    """Load the shared library of a source text, and compile it first if no process has."""
+    """Load the library of a source text that follows native.hpp. Compile it if no process has."""
+    source = Path(__file__).with_suffix(".hpp").read_text(encoding="utf-8") + source
     tuning = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
     command = [*shlex.split(os.environ.get("CXX", "c++")), *_FLAGS, tuning, "-shared", "-fPIC"]
     key = hashlib.sha256("\n".join([source, *command, _processor()]).encode()).hexdigest()

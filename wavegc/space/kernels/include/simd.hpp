@@ -10,14 +10,6 @@
 #define UNROLL _Pragma("GCC unroll 32")
 #define ROLLED _Pragma("GCC unroll 1")
 
-#if defined(__AVX512F__)
-constexpr int widest_bytes = 64;
-#elif defined(__AVX__)
-constexpr int widest_bytes = 32;
-#else
-constexpr int widest_bytes = 16;
-#endif
-
 // A cell's values live on the stack, which wide vectors would overflow at the highest degrees.
 constexpr int vector_bytes(int values) { return values < 16000 ? widest_bytes : 16; }
 
@@ -147,27 +139,4 @@ private:
         b = shuffle<(lane & width ? lanes + lane : lane + width)...>(a, b);
         a = low;
     }
-};
-
-// Ahead of a wave front the field decays through the denormals, where arithmetic is very slow.
-// They count as zero while this object lives, and the caller's mode is restored afterwards.
-class FlushDenormals {
-#if defined(__SSE2__)
-    unsigned saved = __builtin_ia32_stmxcsr();
-
-public:
-    FlushDenormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
-    ~FlushDenormals() { __builtin_ia32_ldmxcsr(saved); }
-#elif defined(__aarch64__)
-    std::uint64_t saved;
-
-    static void set(std::uint64_t mode) { asm volatile("msr fpcr, %0" : : "r"(mode) : "memory"); }
-
-public:
-    FlushDenormals() {
-        asm volatile("mrs %0, fpcr" : "=r"(saved));
-        set(saved | 1 << 24);
-    }
-    ~FlushDenormals() { set(saved); }
-#endif
 };

@@ -1,8 +1,8 @@
 """The share of a run that the default outputs take.
 
 That is all of the time loop but the steps themselves: traces, history, energy, progress, the
-ranks' agreement on stopping, and the closing checkpoint. It is set against the stepping alone, so
-a slow set-up cannot hide it.
+ranks' agreement on stopping, and the closing checkpoint. The set-up is left out of the whole, so
+that a slow one cannot hide it.
 """
 
 from __future__ import annotations
@@ -27,11 +27,13 @@ line = {{ from = [100, 1500], to = [1900, 1500], count = {receivers} }}
 interval = 0.001
 """
 
-SHORT_STEPS = {"cells": 20, "step": 0.008, "end": 16, "walls": "dirichlet", "receivers": 2}
-GATHER = {"cells": 60, "step": 0.004, "end": 1, "walls": "absorbing", "receivers": 300}
+SEISMOGRAM = {"cells": 20, "step": 0.008, "end": 10, "walls": "dirichlet", "receivers": 2}
+TINY = SEISMOGRAM | {"cells": 10, "end": 20}
+GATHER = {"cells": 60, "step": 0.004, "end": 0.5, "walls": "absorbing", "receivers": 300}
 
 RUNS = (
-    ("short steps, 2 receivers", SHORT_STEPS, 1),
+    ("a tiny mesh, 2 receivers", TINY, 1),
+    ("the seismogram's mesh, 2 receivers", SEISMOGRAM, 1),
     ("a gather of 300 receivers", GATHER, 1),
     ("a gather of 300 receivers, 2 ranks", GATHER, 2),
 )

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from wavegc.study.stopping import Limits
+from wavegc.study.stopping import Due, Limits
 
 
 def script(body):
@@ -43,6 +43,6 @@ def test_a_second_ctrl_c_ends_the_process_at_once():
 
 def test_the_clock_allows_one_step():
     late = Limits(walltime=0)
-    assert not any(late.reached(0))
-    assert any(late.reached(1))
-    assert not any(Limits(walltime=1e6, max_steps=2).reached(1))
+    assert not late.reached(0)
+    assert late.reached(1) == Due.WALLTIME
+    assert not Limits(walltime=1e6, max_steps=2).reached(1)

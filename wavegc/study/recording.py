@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from wavegc.case.stations import Stations
-from wavegc.collective import on_root, together
+from wavegc.collective import on_root
 from wavegc.output.checkpoints import Tally
 from wavegc.output.snapshots import Snapshots
 from wavegc.output.tables import Mark, Table
@@ -27,7 +27,7 @@ CHEAP_NUMBERS = 1 << 22  # Publishing so few costs no more than a checkpoint doe
 
 
 class Recorder:
-    """Writes into `folder`, going on from `tally`. All methods are collective."""
+    """Writes into `folder`, going on from `start`. All methods but `has_work` are collective."""
 
     def __init__(self, folder: Path, start: Start) -> None:
         model, tally = start.model, start.tally
@@ -35,9 +35,10 @@ class Recorder:
         self._probe, self._meter = start.probe, start.meter
         self._interval = model.case.receivers.interval
         self._initial_energy = tally.initial_energy
-        self._publishing = Ration(pause=1.0)
+        self._publishing = Ration(pause=2.0)
         self._tables: dict[str, Table] = {}  # Empty but on rank 0.
         self._passages: list[Passage] = []
+        self._steps: list[tuple[float, ...]] = []
         on_root(self._comm, lambda: self._open_tables(folder, start.stations, tally))
         self._snapshots = Snapshots(folder, model, tally.snapshots)
 
@@ -50,14 +51,18 @@ class Recorder:
             seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
             if self._tables:
                 self._passages.append(Passage(slab.start, slab.end, due, slab.table @ seen))
-        with together(self._comm):
-            if self._tables:
-                step = slab.end - slab.start
-                self._tables[HISTORY].append((slab.end, step, energy, slab.iterations))
-                if self._is_backlog_full():
-                    self._sample()
-                if self._publishing.is_due():
-                    self._publish()
+        if self._tables:
+            self._steps.append((slab.end, slab.end - slab.start, energy, slab.iterations))
+
+    def has_work(self) -> bool:
+        """Whether this rank wants `catch_up` to be called."""
+        sampled = len(self._passages) * self._passages[0].coefficients.size if self._passages else 0
+        is_full = sampled + len(self._steps) >= BACKLOG_NUMBERS
+        return is_full or (bool(self._tables) and self._publishing.is_due())
+
+    def catch_up(self) -> None:
+        """Write what `add` has left waiting, and show it to readers if that is due."""
+        on_root(self._comm, self._publish if self._publishing.is_due() else self._append)
 
     def secure(self) -> Tally:
         """Put all that has been added safely on the disk, and return the place to go on from."""
@@ -79,24 +84,22 @@ class Recorder:
             )
         self._publish()
 
-    def _is_backlog_full(self) -> bool:
-        count = len(self._passages)
-        return count > 0 and count * self._passages[0].coefficients.size >= BACKLOG_NUMBERS
-
-    def _sample(self) -> None:
+    def _append(self) -> None:
         for rows in trace_rows(self._passages, self._interval) if self._passages else ():
             self._tables[TRACES].append(rows)
+        self._tables[HISTORY].append(self._steps)
         self._passages.clear()
+        self._steps.clear()
 
     def _marks(self) -> dict[str, Mark]:
-        self._sample()
+        self._append()
         marks = {name: table.mark() for name, table in self._tables.items()}
         if sum(mark.rows * mark.width for mark in marks.values()) < CHEAP_NUMBERS:
             self._publish()
         return marks
 
     def _publish(self) -> None:
-        self._sample()
+        self._append()
         with self._publishing.spending():
             for table in self._tables.values():
                 table.publish()

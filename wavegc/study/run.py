@@ -6,11 +6,9 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 from mpi4py import MPI
 
 from wavegc.case.schema import Case
@@ -32,7 +30,7 @@ from wavegc.study.clocks import Ration, Stopwatch
 from wavegc.study.observer import Observer
 from wavegc.study.recording import Recorder
 from wavegc.study.start import Start, energy_of, set_up
-from wavegc.study.stopping import REASONS, Limits
+from wavegc.study.stopping import REASONS, STOPS, Due, Limits
 
 
 def run_case(
@@ -131,37 +129,50 @@ class _Run:
         """Returns the reason for stopping early, if there was one."""
         first, end = self._state.steps, self._case.time.end
         observer.advance(self._state.time, first)
-        reason, _, _ = self._agree(limits, 0)
-        while self._state.time < end and not reason:
+        due = self._agree(limits.reached(0))
+        while self._state.time < end and not due & STOPS:
             slab = next(self._start.slabs)
             self._state, self._iterations = slab.state, self._iterations + int(slab.iterations)
             self._watch.lap("stepping")
-            reason, saves, measures = self._agree(limits, slab.state.steps - first)
-            if measures := measures or saves or bool(reason) or slab.end >= end:
+            due = self._agree(limits.reached(slab.state.steps - first) | self._chores(recorder))
+            if is_measured := due & (STOPS | Due.CHECKPOINT | Due.ENERGY) or slab.end >= end:
                 with self._measuring.spending():
                     self._energy = energy_of(self._model, slab.state)
-            recorder.add(slab, self._energy if measures else math.nan)
+            recorder.add(slab, self._energy if is_measured else math.nan)
             del slab  # Its basis need not outlive the next one's making.
+            if due & Due.WRITING:
+                recorder.catch_up()
             observer.advance(self._state.time, self._state.steps)
-            if saves:
+            if due & Due.CHECKPOINT:
                 self._save(recorder)
                 self._summarise("running")
             self._watch.lap("output")
         if is_finished := self._state.time >= end:
             next(self._start.slabs, None)  # Lets the time loop free its solvers.
         self._save(recorder)
-        return None if is_finished else reason
+        return None if is_finished else next(text for bit, text in REASONS.items() if due & bit)
 
-    def _agree(self, limits: Limits, taken: int) -> tuple[str | None, bool, bool]:
-        """Why to stop, and whether a checkpoint and the energy are due, if any rank says so."""
+    def _chores(self, recorder: Recorder) -> int:
+        """What this rank finds due after a step. Not collective."""
+        if self._comm.rank > 0:
+            return 0
         output = self._case.output
         saves = time.monotonic() - self._checkpointed >= output.checkpoint_seconds or (
             output.checkpoint_steps is not None and self._state.steps % output.checkpoint_steps == 0
         )
-        measures = self._comm.rank == 0 and self._measuring.is_due()
-        votes = np.array([saves, measures, *limits.reached(taken)], np.int8)
-        self._comm.Allreduce(MPI.IN_PLACE, votes, MPI.MAX)
-        return next(compress(REASONS, votes[2:]), None), bool(votes[0]), bool(votes[1])
+        return (
+            Due.CHECKPOINT * saves
+            | Due.ENERGY * self._measuring.is_due()
+            | Due.WRITING * recorder.has_work()
+        )
+
+    def _agree(self, due: int) -> int:
+        """All that any rank finds due, in the one small reduction that a step can afford."""
+        if self._comm.size == 1:
+            return due
+        votes = bytearray([due])
+        self._comm.Allreduce(MPI.IN_PLACE, [votes, MPI.BYTE], MPI.BOR)
+        return votes[0]
 
     def _save(self, recorder: Recorder) -> None:
         """Write a checkpoint, unless this state has one, and keep only the one before it."""

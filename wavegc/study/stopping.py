@@ -10,12 +10,27 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
-REASONS = ("a signal", "--max-steps", "--walltime")
 
 # Launchers pass one Ctrl-C on twice in quick succession; a person takes longer.
 IMPATIENCE_SECONDS = 1.0
+
+
+class Due(IntEnum):
+    """The bits of what the ranks agree on after each step: reasons to stop, and chores."""
+
+    SIGNAL = 1
+    MAX_STEPS = 2
+    WALLTIME = 4
+    CHECKPOINT = 8
+    ENERGY = 16
+    WRITING = 32
+
+
+REASONS = {Due.SIGNAL: "a signal", Due.MAX_STEPS: "--max-steps", Due.WALLTIME: "--walltime"}
+STOPS = sum(REASONS)
 
 
 @dataclass(frozen=True)
@@ -27,16 +42,16 @@ class Limits:
     request: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
 
-    def reached(self, steps: int) -> tuple[bool, bool, bool]:
+    def reached(self, steps: int) -> int:
         """Which of `REASONS` this rank has to stop after `steps` steps.
 
         The clock allows one step in any case, so that a chain of short jobs gets somewhere.
         """
         elapsed = time.monotonic() - self.started
         return (
-            self.request.is_set(),
-            self.max_steps is not None and steps >= self.max_steps,
-            self.walltime is not None and steps > 0 and elapsed >= self.walltime,
+            Due.SIGNAL * self.request.is_set()
+            | Due.MAX_STEPS * (self.max_steps is not None and steps >= self.max_steps)
+            | Due.WALLTIME * (self.walltime is not None and steps > 0 and elapsed >= self.walltime)
         )
 
 

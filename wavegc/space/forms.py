@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
@@ -17,6 +18,9 @@ from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.space.elements import degree_of
 from wavegc.space.reference import Rule
+
+# UFL doubts that the text of our rule for faces identifies it. It does: it lists every point.
+warnings.filterwarnings("ignore", r"Applying str\(\) .* TensorProductQuadratureRule", module="ufl")
 
 
 @dataclass(frozen=True)

@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from benchmarks import seismogram
-from benchmarks.harness.race import Contender, comparison, plot, race
+from benchmarks.harness.race import Contender, comparison, race
 from benchmarks.harness.rows import Row
 
-SCHEMES = ("cGP-C1(5)", "cGP-C1(4)", "cGP-C1(7)")
+SCHEMES = ("cGP-C1(5)", "cGP-C1(7)")
 OURS = Contender(
     "wavegc",
     "graded-wavegc",
     seismogram.OURS.function,
     [{"degree": r, "scheme": s, "rtol": 1e-6, "graded": True} for s in SCHEMES for r in (6, 8, 4)],
-    {1e-2: (110, 25), 1e-3: (136, 36)},
+    {1e-3: (136, 36)},
     [{"rtol": rtol} for rtol in (1e-5, 1e-4)],
 )
 LEAPFROG = Contender(
     seismogram.LEAPFROG.name,
     "graded-leapfrog",
     seismogram.LEAPFROG.function,
-    [{"degree": r, "product": "matrix", "graded": True} for r in (6, 4, 8)],
-    {1e-2: (110, 1000), 1e-3: (144, 1000)},
+    [{"degree": r, "product": "matrix", "graded": True} for r in (4, 6, 3)],
+    {1e-3: (136, 1000)},
     seismogram.LEAPFROG.variants,
 )
 TARGETS = {1e-3: 10}
@@ -33,4 +33,3 @@ def study() -> Iterator[Row]:
     for misfit, finish in peer.items():
         work = f"graded mesh, stepping to a misfit of {misfit:.0e}"
         yield comparison(work, ours[misfit], finish, LEAPFROG.name, TARGETS.get(misfit))
-    plot("graded", "The seismogram on a graded mesh", {OURS.name: ours, LEAPFROG.name: peer})

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from benchmarks.harness.race import Contender, comparison, plot, race
 from benchmarks.harness.rows import Row
 
-SCHEMES = ("cGP-C1(7)", "cGP-C1(5)", "cGP-C1(9)", "cGP-C1(13)", "cGP-C2(10)")
+SCHEMES = ("cGP-C1(9)", "cGP-C1(7)", "cGP-C1(13)")
 OURS = Contender(
     "wavegc",
     "seismogram-wavegc",
     "benchmarks.problems.ours:record",
-    [{"degree": r, "scheme": name, "rtol": 1e-7} for name in SCHEMES for r in (8, 12, 6, 10)],
-    {1e-3: (128, 20), 1e-4: (150, 25), 1e-5: (180, 30)},
+    [{"degree": r, "scheme": name, "rtol": 1e-7} for name in SCHEMES for r in (8, 12, 6)],
+    {1e-3: (120, 12), 1e-4: (144, 15), 1e-5: (176, 18)},
     [{"rtol": rtol} for rtol in (1e-6, 1e-5, 1e-4)],
 )
 LEAPFROG = Contender(
@@ -23,14 +23,14 @@ LEAPFROG = Contender(
     [{"degree": r, "product": "matrix"} for r in (8, 12, 6, 4)],
     {1e-3: (136, 2300), 1e-4: (160, 7000), 1e-5: (190, 23000)},
     [{"product": "action"}],
+    predictor="benchmarks.peers.leapfrog:predict",
 )
 DEVITO = Contender(
     "Devito, order 2 in time",
     "seismogram-devito",
     "benchmarks.peers.differences:record",
-    [{"order": n, "precision": "float64"} for n in (16, 24, 12, 32, 8)],
+    [{"order": n, "precision": p} for p in ("float64", "float32") for n in (16, 24, 12, 32)],
     {1e-3: (112, 2000), 1e-4: (128, 6500), 1e-5: (160, 21000)},
-    [{"precision": "float32"}],
     multiple=4,
 )
 DEVITO_4 = Contender(
@@ -39,7 +39,6 @@ DEVITO_4 = Contender(
     DEVITO.function,
     [{**family, "time_order": 4} for family in DEVITO.families],
     {1e-3: (112, 200), 1e-4: (128, 320), 1e-5: (160, 560)},
-    DEVITO.variants,
     multiple=4,
 )
 TARGETS = {

@@ -28,6 +28,7 @@ class Contender:
     guesses: dict[float, tuple[int, int]]  # by misfit
     variants: list[Settings] = field(default_factory=list)
     multiple: int = 1
+    predictor: str | None = None  # a quicker stand-in for `function`, in the search only
 
     @property
     def python(self) -> str:
@@ -56,7 +57,7 @@ def shortlist(contender: Contender) -> dict[float, list[Settings]]:
         return call(
             "benchmarks.harness.search:search",
             python=contender.python,
-            function=contender.function,
+            function=contender.predictor or contender.function,
             misfit=misfit,
             families=contender.families,
             variants=contender.variants,

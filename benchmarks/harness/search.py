@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ def search(
     for family in families:
         if successes := trials.ranked():
             settings, result = successes[0]
-            guess = settings["cells"] * settings.get("degree", 1), result["steps"]
+            steps = guess[1] if result.get("at_limit") else result["steps"]
+            guess = settings["cells"] * settings.get("degree", 1), steps
         i, j = _nearest(cells, guess[0] / family.get("degree", 1)), _nearest(STEPS, guess[1])
         _explore(trials, family, cells, i, j)
     for settings, _ in trials.ranked()[:KEPT]:
@@ -74,6 +76,7 @@ class _Trials:
             result = self.function(**settings)
             if result["steps"] > settings["steps"]:
                 settings["steps"] = self._fewest[mesh] = result["steps"]
+                result["at_limit"] = True
             self._done[_key(settings)] = settings, result
             with self._log.open("a") as log:
                 print(settings, f"{result['misfit']:.2e} {result['stepping_cpu']:.3f} s", file=log)
@@ -98,7 +101,7 @@ def _explore(trials: _Trials, family: Settings, cells: list[int], i: int, j: int
     while not passes(i, j):
         if hopeless():
             return
-        moves = (i + 2, j), (i, j + SPARE_STEPS)
+        moves = (i + 2, j), (i, _nearest(STEPS, run(i, j)["steps"]) + SPARE_STEPS)
         better = min(moves, key=lambda move: run(*move)["misfit"])
         i, j = (
             better if run(*better)["misfit"] < 0.9 * run(i, j)["misfit"] else (i + 2, moves[1][1])
@@ -107,8 +110,13 @@ def _explore(trials: _Trials, family: Settings, cells: list[int], i: int, j: int
     # The misfit does not fall steadily, since the source moves within its cell: look two ahead.
     while coarser := [n for n in (i - 1, i - 2) if passes(n, generous)]:
         i = coarser[-1]
+    least_steps = STEPS[-1]
     for mesh in range(i, i + MESHES):
-        j = _least(lambda n, mesh=mesh: passes(mesh, n), j, generous) or j
+        if (fewest := _least(partial(passes, mesh), j, generous)) is None:
+            continue
+        if (steps := run(mesh, fewest)["steps"]) >= least_steps:
+            break  # A finer mesh has saved no steps.
+        j, least_steps = fewest, steps
 
 
 def _least(passes: Callable[[int], bool], start: int, limit: int) -> int | None:

@@ -14,6 +14,7 @@ from benchmarks.harness.clock import Stopwatch
 from benchmarks.problems import shot
 
 dv.configuration["log-level"] = "ERROR"
+INDICES = ("source_i", "source_j", "receiver_i", "receiver_j")
 
 
 def record(
@@ -26,35 +27,17 @@ def record(
     steps = max(steps, _stable_steps(order, cells, time_order))
     tau = shot.END / steps
     times = tau * np.arange(steps + 1)
-    watch = Stopwatch()
-    # In units of a cell and a step, every number is near 1, which suits single precision.
-    grid = dv.Grid((cells + 1,) * 2, extent=(cells,) * 2, dtype=np.dtype(precision).type)
-    u = dv.TimeFunction(name="u", grid=grid, space_order=order, time_order=2)
-    w, trace = (_series(name, grid, steps + 1) for name in ("w", "trace"))
-    w.data[:] = shot.wavelet(times)
-    h = shot.SIDE / cells
-    courant = dv.Constant(name="courant", dtype=grid.dtype, value=(shot.SPEED * tau / h) ** 2)
-    source, receiver = ([round(x / h) for x in point] for point in (shot.SOURCE, shot.RECEIVER))
-    t = grid.stepping_dim
-    if time_order == 2:
-        update = [dv.Eq(u.forward, 2 * u - u.backward + courant * u.laplace)]
-    else:
-        # The modified equation, as in the OT4 kernel of Devito's examples, with the source's terms.
-        a = dv.TimeFunction(name="a", grid=grid, space_order=order, time_order=0)
-        plain = _series("plain", grid, steps + 1)
-        plain.data[:] = w.data
-        w.data[:] = tau**2 / 12 * shot.wavelet(times, 2)
-        update = [
-            dv.Eq(a, courant * u.laplace),
-            dv.Eq(a[t, *source], a[t, *source] + plain),
-            dv.Eq(u.forward, 2 * u - u.backward + a + courant / 12 * a.laplace),
-        ]
-    update += [dv.Eq(u[t + 1, *source], u[t + 1, *source] + w), dv.Eq(trace, u[t, *receiver])]
+    operator = _operator(order, time_order, precision)
+    watch, h = Stopwatch(), shot.SIDE / cells
+    fields = _fields(order, cells, steps, precision)
+    fields["w"].data[:] = shot.wavelet(times)
+    fields["bend"].data[:] = tau**2 / 12 * shot.wavelet(times, 2)
+    points = dict(zip(INDICES, (round(x / h) for x in shot.SOURCE + shot.RECEIVER), strict=True))
+    used = {p.name: fields[p.name] for p in operator.parameters if p.name in fields}
     watch.lap("setup")
-    operator = dv.Operator(update, subs=grid.spacing_map)
-    operator.cfunction  # noqa: B018 (reading it compiles)
-    watch.lap("compilation")
-    timers = operator.apply(time_m=0, time_M=steps)
+    timers = operator.apply(
+        time_m=0, time_M=steps, courant=(shot.SPEED * tau / h) ** 2, **points, **used
+    )
     watch.lap("stepping")
     inside = sum(section.time for section in timers.values())
     return {
@@ -63,12 +46,45 @@ def record(
         "stepping": inside,
         "steps": steps,
         "unknowns": (cells + 1) ** 2,
-        "misfit": shot.misfit(times, np.array(trace.data, dtype=float) * (tau / h) ** 2),
+        "misfit": shot.misfit(times, np.array(fields["trace"].data, dtype=float) * (tau / h) ** 2),
     }
 
 
-def _series(name: str, grid: dv.Grid, length: int) -> dv.Function:
-    return dv.Function(name=name, dimensions=(grid.time_dim,), shape=(length,), dtype=grid.dtype)
+def _fields(order: int, cells: int, steps: int, precision: str) -> dict[str, dv.Function]:
+    """In units of a cell and a step, every number is near 1, which suits single precision."""
+    grid = dv.Grid((cells + 1,) * 2, extent=(cells,) * 2, dtype=np.dtype(precision).type)
+    series = {"dimensions": (grid.time_dim,), "shape": (steps + 1,), "dtype": grid.dtype}
+    return {
+        "u": dv.TimeFunction(name="u", grid=grid, space_order=order, time_order=2),
+        "a": dv.TimeFunction(name="a", grid=grid, space_order=order, time_order=0),
+        **{name: dv.Function(name=name, **series) for name in ("w", "bend", "trace")},
+    }
+
+
+@cache
+def _operator(order: int, time_order: int, precision: str) -> dv.Operator:
+    """The compiled time loop, for any grid."""
+    u, a, w, bend, trace = _fields(order, 128, 1, precision).values()
+    grid, t = u.grid, u.grid.stepping_dim
+    courant = dv.Constant(name="courant", dtype=grid.dtype)
+    indices = [dv.Constant(name=name, dtype=np.int32) for name in INDICES]
+    source, receiver = indices[:2], indices[2:]
+    if time_order == 2:
+        update = [
+            dv.Eq(u.forward, 2 * u - u.backward + courant * u.laplace),
+            dv.Eq(u[t + 1, *source], u[t + 1, *source] + w),
+        ]
+    else:
+        # The modified equation, as in the OT4 kernel of Devito's examples, with the source's terms.
+        update = [
+            dv.Eq(a, courant * u.laplace),
+            dv.Eq(a[t, *source], a[t, *source] + w),
+            dv.Eq(u.forward, 2 * u - u.backward + a + courant / 12 * a.laplace),
+            dv.Eq(u[t + 1, *source], u[t + 1, *source] + bend),
+        ]
+    operator = dv.Operator([*update, dv.Eq(trace, u[t, *receiver])], subs=grid.spacing_map)
+    operator.cfunction  # noqa: B018 (reading it compiles)
+    return operator
 
 
 def _stable_steps(order: int, cells: int, time_order: int) -> int:

@@ -7,6 +7,8 @@ matrix-free action or an assembled matrix without its zeros, whichever the searc
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from math import ceil
 from typing import Any
 
@@ -15,11 +17,29 @@ import numpy as np
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from scipy import sparse
+from scipy.fft import dct
+from scipy.signal import lfilter
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from benchmarks.harness.clock import Stopwatch
 from benchmarks.problems import shot
 from benchmarks.problems.shot import Array
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The discretisation in space."""
+
+    u: fd.Function
+    dx: fd.Measure
+    mass: Array
+    source: Array
+    receiver: Array
+
+    def kick(self, product: str, w: Array, tau: float) -> Callable[[], None]:
+        """The function that does w -= tau² M⁻¹ K u."""
+        make = {"matrix": _by_matrix, "action": _by_action}[product]
+        return make(self.u, w, self.dx, tau**2 / self.mass)
 
 
 def record(
@@ -28,35 +48,80 @@ def record(
     """The shot's trace in that many steps, or in the fewest that are stable if those are more."""
     file = str(shot.graded_mesh(cells)) if graded else None
     watch = Stopwatch()
-    mesh = fd.Mesh(file) if file else fd.SquareMesh(cells, cells, shot.SIDE, quadrilateral=True)
-    V = fd.FunctionSpace(mesh, "CG", degree)
-    dx = fd.dx(scheme="KMV", degree=degree)
-    mass = fd.assemble(fd.TestFunction(V) * dx).dat.data_ro.copy()
-    source, receiver = _delta(V, shot.SOURCE), _delta(V, shot.RECEIVER)
-    u, w = fd.Function(V), np.zeros(V.dim())
+    space = _elements(degree, cells, file)
     watch.lap("setup")
-    steps = max(steps, _stable_steps(u, dx, mass))
+    steps = max(steps, _stable_steps(space))
     watch.lap("stability")
 
-    tau = shot.END / steps
+    tau, w = shot.END / steps, np.zeros_like(space.mass)
     times = tau * np.arange(steps + 1)
-    kick = {"matrix": _by_matrix, "action": _by_action}[product](u, w, dx, tau**2 / mass)
-    pushed, read = np.flatnonzero(source), np.flatnonzero(receiver)
-    pushes = np.outer(shot.wavelet(times), tau**2 * source[pushed] / mass[pushed])
-    values, samples = u.dat.data, np.zeros((steps + 1, len(read)))
-    # Exact zeros ahead of the wave would turn into subnormal numbers, which are slow.
-    values[:] = 1e-100 * np.random.default_rng(0).random(len(values))
+    kick = space.kick(product, w, tau)
+    pushed, read = np.flatnonzero(space.source), np.flatnonzero(space.receiver)
+    pushes = np.outer(shot.wavelet(times), tau**2 * (space.source / space.mass)[pushed])
+    u, samples = space.u.dat.data, np.zeros((steps + 1, len(read)))
+    u[:] = _whisper(len(u))
     kick()
     watch.lap("setup")
 
     for n in range(steps):  # w is tau times the velocity, half a step behind
         kick()
         w[pushed] += pushes[n]
-        values += w
-        samples[n + 1] = values[read]
-    trace = samples @ receiver[read]
+        u += w
+        samples[n + 1] = u[read]
+    trace = samples @ space.receiver[read]
     watch.lap("stepping")
-    return {**watch.laps, "steps": steps, "unknowns": V.dim(), "misfit": shot.misfit(times, trace)}
+    return {**watch.laps, "steps": steps, "unknowns": len(u), "misfit": shot.misfit(times, trace)}
+
+
+def predict(degree: int, cells: int, steps: int, product: str = "matrix") -> dict[str, Any]:
+    """What `record` would give, for the search: the same leapfrog, on a few hundred oscillators."""
+    stable, eigenvalues, weights, seconds = _oscillators(degree, cells, product)
+    steps = max(steps, stable)
+    tau = shot.END / steps
+    times = tau * np.arange(steps + 1)
+    pushes = tau**2 * shot.wavelet(times)
+    trace = sum(
+        weight * lfilter([0, 1], [1, tau**2 * eigenvalue - 2, 1], pushes)
+        for eigenvalue, weight in zip(eigenvalues, weights, strict=True)
+    )
+    return {"steps": steps, "misfit": shot.misfit(times, trace), "stepping_cpu": steps * seconds}
+
+
+@cache
+def _oscillators(degree: int, cells: int, product: str) -> tuple[int, Array, Array, float]:
+    """A rule for receiver · f(M⁻¹K) M⁻¹ source, between the stable steps and a step's seconds.
+
+    Leapfrog at its stability limit is the Chebyshev recurrence, so one such run gives the moments.
+    """
+    space = _elements(degree, cells, None)
+    stable = _stable_steps(space)
+    tau, count = shot.END / stable, round(1.2 * stable)
+    u, w, read = space.u.dat.data, np.zeros_like(space.mass), np.flatnonzero(space.receiver)
+    kick = space.kick(product, w, tau)
+    u[:] = space.source / space.mass + _whisper(len(u))
+    kick()
+    w /= -2
+    moments, watch = np.zeros(count), Stopwatch()
+    for n in range(count):
+        moments[n] = space.receiver[read] @ u[read]
+        kick()
+        u += w
+    watch.lap("steps")
+    omega = 2 / tau * np.sin(np.pi * (np.arange(count) + 0.5) / (2 * count))
+    return stable, omega**2, dct(moments, 3) / count, watch.laps["steps_cpu"] / count
+
+
+def _elements(degree: int, cells: int, file: str | None) -> Elements:
+    mesh = fd.Mesh(file) if file else fd.SquareMesh(cells, cells, shot.SIDE, quadrilateral=True)
+    V = fd.FunctionSpace(mesh, "CG", degree)
+    dx = fd.dx(scheme="KMV", degree=degree)
+    mass = fd.assemble(fd.TestFunction(V) * dx).dat.data_ro.copy()
+    return Elements(fd.Function(V), dx, mass, _delta(V, shot.SOURCE), _delta(V, shot.RECEIVER))
+
+
+def _whisper(size: int) -> Array:
+    """Exact zeros ahead of the wave would turn into subnormal numbers, which are slow."""
+    return 1e-100 * np.random.default_rng(0).random(size)
 
 
 def _stiffness(u: Any, V: fd.FunctionSpace, dx: fd.Measure) -> fd.Form:
@@ -100,10 +165,10 @@ def _delta(V: fd.FunctionSpace, position: tuple[float, float]) -> Array:
     return fd.assemble(fd.interpolate(fd.TestFunction(V), one)).dat.data_ro.copy()
 
 
-def _stable_steps(u: fd.Function, dx: fd.Measure, mass: Array) -> int:
+def _stable_steps(space: Elements) -> int:
     """Leapfrog needs tau ω < 2. The peer is given its exact limit, and not charged for it."""
-    w, root = np.zeros(len(mass)), np.sqrt(mass)
-    kick = _by_action(u, w, dx, 1 / root)
+    u, w, root = space.u, np.zeros_like(space.mass), np.sqrt(space.mass)
+    kick = _by_action(u, w, space.dx, 1 / root)
 
     def product(x: Array) -> Array:
         u.dat.data[:], w[:] = x / root, 0

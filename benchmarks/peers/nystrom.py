@@ -54,7 +54,7 @@ def search(dim: int, steps: int, reference: str, misfit: float) -> list[dict[str
     # PETSc's own LU has no supernodes, and would spend most of an hour on the 3D factor.
     names = [name for name in SOLVERS if dim == 2 or name != "LU (petsc)"]
     candidates = [{"solver": name, "pruned": "matrix-free" not in name} for name in names]
-    candidates += [{"solver": name, "pruned": False} for name in ("LU (mumps)", "gmres + ilu")]
+    candidates.append({"solver": "gmres + ilu", "pruned": False})
     runs = [(advance(dim, steps=steps, reference=reference, **c), c) for c in candidates]
     lines = [f"{c} {run['misfit']:.1e} {run['stepping_cpu']:.3f} s\n" for run, c in runs]
     result_path(f"searches/irksome-{dim}d.txt").write_text("".join(lines))

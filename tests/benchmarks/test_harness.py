@@ -31,6 +31,16 @@ def test_the_graded_mesh_fills_the_square_and_has_one_cell_100_times_smaller():
     assert np.ptp(mesh.vertices, axis=0)[:2] == pytest.approx(shot.SIDE)
 
 
+@pytest.mark.slow
+def test_the_prediction_of_leapfrog_is_its_run():
+    from benchmarks.peers import leapfrog
+
+    settings = {"degree": 4, "cells": 30, "steps": 1500}
+    predicted = leapfrog.predict(**settings)["misfit"]
+    for product in ("matrix", "action"):
+        assert leapfrog.record(**settings, product=product)["misfit"] == pytest.approx(predicted)
+
+
 def model_solver(degree, cells, steps):
     """An explicit method of order 2 in time."""
     steps = max(steps, 2 * cells * degree**2)

@@ -1,5 +1,6 @@
 """What every test may use: reference data, the real command, and a folder that ranks share."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -45,6 +46,12 @@ def _end_hung_ranks(request, monkeypatch):
     """An assertion that fails on one rank alone leaves the others waiting."""
     if request.node.get_closest_marker("parallel") and not request.node.get_closest_marker("slow"):
         monkeypatch.setenv("MPIEXEC_TIMEOUT", "600")
+
+
+@pytest.fixture(autouse=True)
+def _default_floating_point_mode():
+    """Loading one of Firedrake's kernels turns denormals off for good, which hypothesis refuses."""
+    ctypes.CDLL("libm.so.6").fesetenv(ctypes.c_void_p(-1))  # glibc's FE_DFL_ENV
 
 
 @pytest.fixture(scope="session")

@@ -102,8 +102,7 @@ def test_the_frequencies_are_found_whatever_excites_them(setting, dominant, high
 def test_the_points_needed_give_the_phase_error_that_they_promise(mass):
     cells, waves = 20, 4
     built = model(f"space.mass={mass}", "boundary.default=neumann", "source=[]", "space.degree=2")
-    matrices = built.system.matrices()
-    M, K = dense(matrices.M), dense(matrices.K)
+    M, K = dense(built, m=1), dense(built, k=1)
     exact = 2000 * 2 * np.pi * waves / 1000
     mode = nodal(built, lambda x, y: fd.cos(2 * np.pi * waves * x / 1000))
     squares, vectors = scipy.linalg.eigh(

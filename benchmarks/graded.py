@@ -8,13 +8,13 @@ from benchmarks import seismogram
 from benchmarks.harness.race import Contender, comparison, race
 from benchmarks.harness.rows import Row
 
-SCHEMES = ("cGP-C1(5)", "cGP-C1(7)")
+SCHEMES = ("cGP-C1(9)", "cGP-C1(13)", "cGP-C1(7)")
 OURS = Contender(
     "wavegc",
     "graded-wavegc",
     seismogram.OURS.function,
-    [{"degree": r, "scheme": s, "rtol": 1e-6, "graded": True} for s in SCHEMES for r in (6, 8, 4)],
-    {1e-3: (136, 36)},
+    [{"degree": r, "scheme": s, "rtol": 1e-6, "graded": True} for s in SCHEMES for r in (6, 4)],
+    {1e-3: (126, 13)},
     [{"rtol": rtol} for rtol in (1e-5, 1e-4)],
 )
 LEAPFROG = Contender(

@@ -23,7 +23,7 @@ CELLS = sorted({round(4 * 2 ** (n / 12)) for n in range(100)})
 SPARE_STEPS = 4  # rungs that take the error in time out of the way
 MESHES = 4
 HOPELESS = 3  # A family is dropped if its first success takes this many times the best so far.
-KEPT = 3
+KEPT, CLOSE = 3, 1.5  # At most so many are kept, within this factor of the best.
 
 
 def search(
@@ -49,14 +49,14 @@ def search(
             guess = settings["cells"] * settings.get("degree", 1), steps
         i, j = _nearest(cells, guess[0] / family.get("degree", 1)), _nearest(STEPS, guess[1])
         _explore(trials, family, cells, i, j)
-    for settings, _ in trials.ranked()[:KEPT]:
+    for settings, _ in trials.leaders():
         for variant in variants:
             trials.run({**settings, **variant})
     # A first run pays for compiling and for cold caches, so the leaders run once more.
-    for settings, result in trials.ranked()[: 2 * KEPT]:
+    for settings, result in trials.leaders():
         again = trials.function(**settings)["stepping_cpu"]
         result["stepping_cpu"] = min(result["stepping_cpu"], again)
-    return [settings for settings, _ in trials.ranked()[:KEPT]]
+    return [settings for settings, _ in trials.leaders()]
 
 
 class _Trials:
@@ -85,6 +85,10 @@ class _Trials:
     def ranked(self) -> list[Trial]:
         successes = [trial for trial in self._done.values() if trial[1]["misfit"] <= self.misfit]
         return sorted(successes, key=lambda trial: trial[1]["stepping_cpu"])
+
+    def leaders(self) -> list[Trial]:
+        best = self.ranked()[:KEPT]
+        return [t for t in best if t[1]["stepping_cpu"] <= CLOSE * best[0][1]["stepping_cpu"]]
 
 
 def _explore(trials: _Trials, family: Settings, cells: list[int], i: int, j: int) -> None:

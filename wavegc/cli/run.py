@@ -78,8 +78,10 @@ def _closing_lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
     yield f"  memory    {summary['peak_memory_mb']:,.0f} MB at the peak"
     energy = summary["energy"]
     yield f"  energy    {energy['initial']:.6g} at the start, {energy['final']:.6g} now"
-    if summary.get("error_estimate") is not None:
-        yield f"  estimate  {summary['error_estimate']:.2e} for the error in time (energy norm)"
+    if (estimate := summary.get("error_estimate")) is not None:
+        size = _largest_energy_norm(folder, energy["initial"])
+        share = f", or {estimate / size:.1e} of the solution's largest" if size else ""
+        yield f"  estimate  {estimate:.2e} for the error in time, in the energy norm{share}"
     for norm in ("max", "l2") if "errors" in summary else ():
         errors = (f"{key} {x:.3e}" for key, x in summary["errors"].items() if key.endswith(norm))
         yield f"  errors    {', '.join(errors)}"
@@ -87,6 +89,13 @@ def _closing_lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
         yield f"Results are in {folder}. To see them: wavegc plot {folder}"
     else:
         yield f"The checkpoint is in {folder}. Go on from it with --resume."
+
+
+def _largest_energy_norm(folder: Path, initial: float) -> float:
+    from wavegc.output.traces import read_history
+
+    measured = (energy for energy in read_history(folder).energy if not math.isnan(energy))
+    return math.sqrt(2 * max([0.0, initial, *measured]))
 
 
 def _count(text: str) -> int:

@@ -8,7 +8,7 @@ from benchmarks.harness.processes import call_each
 from benchmarks.harness.rows import Row
 from benchmarks.problems.box import ADVANCE, box_case
 
-MESHES = {2: (12, 24, 48), 3: (3, 6, 11)}  # The last is large enough for GAMG on the splits.
+MESHES = {2: (12, 24, 48), 3: (3, 6, 11)}  # The last is too large for a factor of the splits.
 COURANT_NUMBERS = {"h/4": 0.25, "h": 1, "8h": 8}
 SETTINGS = {"space": {"mass": "consistent"}, "solver": {"method": "fieldsplit"}}
 

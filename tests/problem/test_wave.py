@@ -24,7 +24,6 @@ def membrane(signal, **changes):
 
     def solve(**settings):
         """The slabs, and the largest error at their middles."""
-        t.assign(0)
         slabs, errors = list(problem.solve(exact, rate, **settings)), []
         for slab in slabs:
             t.assign((slab.start + slab.end) / 2)

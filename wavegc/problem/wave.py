@@ -79,6 +79,8 @@ class WaveProblem:
         given = {key: value for key, value in keys.items() if value is not None}
         time = parse_table(schema.Time, given | {"scheme": scheme, "postprocess": postprocess})
         solver = parse_table(schema.Solver, {"method": method, "condense": condense, "rtol": rtol})
+        if self._time is not None:
+            self._time.assign(0)  # u0 and v0 may hold it
         return self._slabs(State.initial(self._vector(u0), self._vector(v0)), time, solver)
 
     def _slabs(self, state: State, time: schema.Time, solver: schema.Solver) -> Iterator[Slab]:

@@ -85,8 +85,8 @@ def _model(equation: str, dim: int, degree: int, mass: str, general: bool) -> An
     from mpi4py import MPI
 
     from wavegc.case.load import parse_case
-    from wavegc.space.domain import build_domain
-    from wavegc.space.model import discretise
+    from wavegc.mesh.domain import build_domain
+    from wavegc.model.discretise import discretise
 
     cells = round(SIDE[dim] / degree)
     speeds = {"speed": 1} if equation == "scalar" else {"vp": 2, "vs": 1}

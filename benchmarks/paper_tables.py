@@ -47,8 +47,8 @@ def percent(ours: float, reference: float) -> float:
 
 def compare(number: int, levels: int, as_printed: bool) -> list[tuple[float, float]]:
     """Each error of one experiment, paired with the published or the accurate one."""
-    from wavegc.study.convergence import NORMS
-    from wavegc.study.paper import EXPERIMENTS
+    from wavegc.verification.convergence import NORMS
+    from wavegc.verification.paper import EXPERIMENTS
 
     experiment = EXPERIMENTS[number]
     table = (experiment.published if as_printed else ACCURATE[number])[:levels]

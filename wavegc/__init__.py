@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 from wavegc import environment
 from wavegc.errors import InputError
-from wavegc.solvers.failure import SolveError
+from wavegc.solvers.core.failure import SolveError
 
 if TYPE_CHECKING:
-    from wavegc.problem.slab import Slab
-    from wavegc.problem.wave import WaveProblem
+    from wavegc.api.slab import Slab
+    from wavegc.api.wave_problem import WaveProblem
 
 __all__ = ["InputError", "Slab", "SolveError", "WaveProblem"]
 __version__ = "0.1.0"
 
 # These need Firedrake, which takes seconds to import.
-_LATE = {"Slab": "wavegc.problem.slab", "WaveProblem": "wavegc.problem.wave"}
+_LATE = {"Slab": "wavegc.api.slab", "WaveProblem": "wavegc.api.wave_problem"}
 
 environment.prepare()
 

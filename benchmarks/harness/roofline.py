@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.harness.clock import best_seconds
-from wavegc.solvers.native import compile_library
+from wavegc.solvers.core.native import compile_library
 
 CHAINS = 12  # independent multiply-adds, enough to keep every pipeline full
 SOURCE = """

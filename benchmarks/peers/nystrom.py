@@ -13,7 +13,7 @@ from benchmarks.harness.clock import Stopwatch
 from benchmarks.harness.folders import result_path
 from benchmarks.problems import box
 from benchmarks.problems.nodes import in_place_order, node_positions
-from wavegc.case.formula import Formula
+from wavegc.formulas.formula import Formula
 
 RTOL = 1e-10  # the default of ours
 

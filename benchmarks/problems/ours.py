@@ -14,11 +14,11 @@ from benchmarks.harness.clock import Stopwatch
 from benchmarks.problems import shot
 from benchmarks.problems.nodes import in_place_order
 from wavegc.case.load import parse_case
-from wavegc.solvers.slab import Slab, State
-from wavegc.space.model import Model, discretise
+from wavegc.model.discretise import Model, discretise
+from wavegc.run.choice import Choice, choose_solver
+from wavegc.run.stepping import slabs
+from wavegc.solvers.core.slab import Slab, State
 from wavegc.space.points import Probe
-from wavegc.study.choice import Choice, choose_solver
-from wavegc.study.stepping import slabs
 
 
 def plan(case: dict[str, Any]) -> tuple[Model, Choice]:

@@ -19,10 +19,10 @@ from wavegc.preconditioners.cholesky import Cholesky
 from wavegc.preconditioners.inner_solve import InnerSolve
 from wavegc.preconditioners.jacobi import Jacobi
 from wavegc.preconditioners.multigrid import Multigrid
+from wavegc.solvers.core.system import System, Values
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.condensation import Condensation
 from wavegc.solvers.shifted.stiffness import Stiffness, stiffness
-from wavegc.solvers.system import System, Values
 
 # Below these stiffnesses the mass dominates, and the diagonal is the faster choice.
 CHOLESKY_STIFFNESS, MULTIGRID_STIFFNESS = 10, 100

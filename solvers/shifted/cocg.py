@@ -15,8 +15,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
-from wavegc.solvers.shifted.sweeps import Sweeps
-from wavegc.solvers.system import ShiftedProduct, Values
+from wavegc.solvers.core.system import ShiftedProduct, Values
+from wavegc.solvers.shifted.cocg_vectors import Sweeps
 
 # Single precision can reduce the residual by this factor, times the stiffness, with room to spare.
 SINGLE_REACH = 2e-6

@@ -5,8 +5,8 @@ from __future__ import annotations
 from petsc4py import PETSc
 
 from wavegc.errors import InputError
-from wavegc.solvers.failure import SolveError, require_convergence
-from wavegc.solvers.system import Vector
+from wavegc.solvers.core.failure import SolveError, require_convergence
+from wavegc.solvers.core.system import Vector
 
 MOST_ITERATIONS = 10_000
 

@@ -8,10 +8,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
+from wavegc.solvers.core.system import ShiftedProduct, System, Values
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
 from wavegc.solvers.shifted.stiffness import stiffness
-from wavegc.solvers.system import ShiftedProduct, System, Values
 
 
 class MatrixFreeSolver:

@@ -7,10 +7,10 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from wavegc.solvers.schur import Block
+from wavegc.solvers.core.system import System, Values
 from wavegc.solvers.shifted.assembled import DirectSolver, FieldsplitSolver
 from wavegc.solvers.shifted.matrix_free import MatrixFreeSolver
-from wavegc.solvers.system import System, Values
+from wavegc.solvers.shifted.schur import Block
 
 Method = Literal["direct", "fieldsplit", "matrix-free"]
 STEP_SIZES_KEPT = 6

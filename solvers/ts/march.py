@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from petsc4py import PETSc
 
-from wavegc.solvers.failure import SolveError
-from wavegc.solvers.scheme import Scheme
+from wavegc.solvers.core.failure import SolveError
+from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.ts.conditions import at_node, collocation, stage_values
 from wavegc.solvers.ts.equation import Equation, jacobian_matrix, state_vectors
 from wavegc.solvers.ts.newton import Newton

@@ -5,7 +5,7 @@ from __future__ import annotations
 from petsc4py import PETSc
 
 from wavegc.errors import InputError
-from wavegc.solvers.scheme import Scheme
+from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.ts.clock import is_final_interpolation, next_step
 from wavegc.solvers.ts.equation import state_vectors
 from wavegc.solvers.ts.march import March, Node, Piece

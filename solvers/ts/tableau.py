@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from wavegc.solvers.legendre import evaluate, integration
-from wavegc.solvers.load_rule import load_rule
-from wavegc.solvers.scheme import Scheme
+from wavegc.solvers.core.legendre import evaluate, integration
+from wavegc.solvers.galerkin.load_rule import load_rule
+from wavegc.solvers.galerkin.scheme import Scheme
 
 Array = NDArray[np.float64]
 

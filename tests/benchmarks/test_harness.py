@@ -7,7 +7,7 @@ from benchmarks.harness import report, search
 from benchmarks.harness.processes import call
 from benchmarks.harness.rows import Row
 from benchmarks.problems import shot
-from wavegc.case.gmsh import read_gmsh
+from wavegc.readers.gmsh import read_gmsh
 
 
 @pytest.fixture(autouse=True)

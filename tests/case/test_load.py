@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from wavegc.case.checks import check_dimension, entries
 from wavegc.case.document import override
 from wavegc.case.load import MAX_CASE_BYTES, load_case, parse_case
-from wavegc.case.parser import FUNCTIONS
 from wavegc.case.values import Table
 from wavegc.errors import InputError
+from wavegc.formulas.parser import FUNCTIONS
 
 CASE = """\
 # Zürich

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from wavegc.cli.main import main
-from wavegc.study.convergence import NORMS
+from wavegc.verification.convergence import NORMS
 
 CASE = """
 mesh = { box = [[0, 0], [1, 1]], cells = [2, 2] }

@@ -48,7 +48,9 @@ def test_a_failure_on_some_ranks_ends_those_that_wait_for_them(failing):
     script = f"""
 import sys
 from mpi4py import MPI
-from wavegc.cli import failure, main, run
+from wavegc.cli.common import failure
+from wavegc.cli import main
+from wavegc.cli import run
 failure.ROLL_CALL_SECONDS = 0.2
 run.execute = lambda args: MPI.COMM_WORLD.allreduce(1 / (MPI.COMM_WORLD.rank not in {failing}))
 sys.exit(main.main(["run", "any.toml"]))

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from wavegc.cli import progress
-from wavegc.cli.progress import Bar, Lines, duration, on_terminal
+from wavegc.cli.common import progress
+from wavegc.cli.common.progress import Bar, Lines, duration, on_terminal
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.study.runs import assert_same_results, case_file, run
+from tests.run.runs import assert_same_results, case_file, run
 from wavegc.errors import InputError
 from wavegc.output.summary import read_summary
 from wavegc.output.traces import read_traces

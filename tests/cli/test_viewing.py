@@ -7,8 +7,8 @@ from mpi4py import MPI
 from tests.output.vtk_reading import array, inside_cells, read_grid, time_series
 from wavegc.case.load import parse_case
 from wavegc.cli.main import main
-from wavegc.study.run import run_case
-from wavegc.study.stopping import Limits
+from wavegc.run.run import run_case
+from wavegc.run.stopping import Limits
 
 
 def exact(points, t):

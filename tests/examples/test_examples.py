@@ -5,7 +5,7 @@ import numpy as np
 from wavegc.case.load import load_case
 from wavegc.cli.init import EXAMPLES
 from wavegc.output.traces import read_traces
-from wavegc.study.run import run_case
+from wavegc.run.run import run_case
 
 
 def run_small(name, folder, **changes):

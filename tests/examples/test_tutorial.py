@@ -9,7 +9,7 @@ import pytest
 
 from wavegc.case.load import load_case
 from wavegc.output.traces import read_traces
-from wavegc.study.run import run_case
+from wavegc.run.run import run_case
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from wavegc.case.load import parse_case
 from wavegc.output.summary import write_summary
 from wavegc.output.traces import trace_table
-from wavegc.solvers.slab import Slab, State
+from wavegc.solvers.core.slab import Slab, State
 
 
 def cubic(points):
@@ -43,8 +43,8 @@ def growing_slab(u, start, end):
 
 def write_snapshots(folder, case, nodes=(0, 0.5), written=0, comm=MPI.COMM_WORLD):
     """Snapshots of (1 + t) times the case's initial u, over slabs between the nodes."""
+    from wavegc.model.discretise import discretise
     from wavegc.output.snapshots import Snapshots
-    from wavegc.space.model import discretise
 
     model = discretise(case, comm)
     u, _ = model.initial()

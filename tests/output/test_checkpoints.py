@@ -7,7 +7,7 @@ import firedrake as fd
 import pytest
 from mpi4py import MPI
 
-from tests.study.runs import SHOT, assert_same_results, case_file, run
+from tests.run.runs import SHOT, assert_same_results, case_file, run
 from wavegc.collective import on_root
 from wavegc.output.checkpoints import latest_fields
 from wavegc.output.traces import read_traces

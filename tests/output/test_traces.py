@@ -13,7 +13,7 @@ from wavegc.output.traces import (
     trace_rows,
     trace_table,
 )
-from wavegc.solvers.slab import Slab
+from wavegc.solvers.core.slab import Slab
 
 
 def slab(start, end):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from wavegc.case.formula import Formula
+from wavegc.formulas.formula import Formula
 from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.manufactured import source_and_flux
 

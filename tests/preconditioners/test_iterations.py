@@ -8,13 +8,13 @@ from mpi4py import MPI
 
 from tests.space.solving import box, build
 from wavegc.case.load import parse_case
+from wavegc.mesh.domain import build_domain
+from wavegc.model.discretise import discretise
 from wavegc.preconditioners.inner_solve import InnerSolve
-from wavegc.problem.settings import stepping
-from wavegc.solvers.march import march
+from wavegc.run.settings import stepping
+from wavegc.solvers.core.slab import State
+from wavegc.solvers.galerkin.integrator import march
 from wavegc.solvers.shifted.methods import Solver
-from wavegc.solvers.slab import State
-from wavegc.space.domain import build_domain
-from wavegc.space.model import discretise
 
 
 def first_slab(model, solver, system=None):

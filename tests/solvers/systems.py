@@ -6,12 +6,12 @@ from numpy.polynomial import Polynomial
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
-from wavegc.solvers.march import Stepping, march
-from wavegc.solvers.matrices import Matrices
-from wavegc.solvers.scheme import Scheme
+from wavegc.solvers.core.matrices import Matrices
+from wavegc.solvers.core.slab import State
+from wavegc.solvers.core.system import Signal, System
+from wavegc.solvers.galerkin.integrator import Stepping, march
+from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.shifted.methods import Solver
-from wavegc.solvers.slab import State
-from wavegc.solvers.system import Signal, System
 
 SOLVERS = [
     Solver("direct"),

@@ -7,11 +7,11 @@ import numpy as np
 from mpi4py import MPI
 
 from wavegc.case.load import parse_case
-from wavegc.solvers.slab import State
-from wavegc.space.domain import build_domain
-from wavegc.space.model import discretise
-from wavegc.study.choice import choose_solver
-from wavegc.study.stepping import slabs
+from wavegc.mesh.domain import build_domain
+from wavegc.model.discretise import discretise
+from wavegc.run.choice import choose_solver
+from wavegc.run.stepping import slabs
+from wavegc.solvers.core.slab import State
 
 MESHES = Path(__file__).parents[1] / "meshes"
 CELLS = ("quadrilateral", "triangle", "hexahedron", "tetrahedron")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.space.solving import box, build
-from wavegc.solvers.matrices import owned_rows
+from wavegc.solvers.core.matrices import owned_rows
 from wavegc.space.assembly import FormOperators, assemble_matrices
 from wavegc.space.forms import Forms
 

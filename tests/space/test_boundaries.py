@@ -5,7 +5,7 @@ import pytest
 
 from tests.space.solving import box, build, errors, nodal, order, run
 from wavegc.errors import InputError
-from wavegc.solvers.system import total
+from wavegc.solvers.core.system import total
 
 SQUARE = {"mesh": box("quadrilateral", 2), "space": {"degree": 2}}
 

@@ -6,7 +6,7 @@ from ufl import as_vector
 
 from tests.space.solving import box, build, nodal
 from wavegc.errors import InputError
-from wavegc.solvers.system import total
+from wavegc.solvers.core.system import total
 
 SQUARE = {"mesh": box("quadrilateral", 3), "space": {"degree": 2}}
 

@@ -9,9 +9,9 @@ from mpi4py import MPI
 
 from wavegc.case.load import parse_case
 from wavegc.errors import InputError
-from wavegc.space.domain import build_domain
+from wavegc.mesh.domain import build_domain
+from wavegc.mesh.geometry import CellMaps, reference_nodes
 from wavegc.space.elements import solution_space
-from wavegc.space.geometry import CellMaps, reference_nodes
 from wavegc.space.points import Probe
 
 MESHES = Path(__file__).parents[1] / "meshes"

@@ -7,7 +7,7 @@ import pytest
 
 from wavegc.case.load import parse_case
 from wavegc.output.traces import read_traces
-from wavegc.study.run import run_case
+from wavegc.run.run import run_case
 
 
 @pytest.fixture

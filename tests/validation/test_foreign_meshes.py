@@ -4,7 +4,7 @@ import pytest
 
 from wavegc.case.load import parse_case
 from wavegc.errors import InputError
-from wavegc.study.run import run_case
+from wavegc.run.run import run_case
 
 FLAT = """annulus broken_rogue_point circle_in_square quadratic_quad quadratic_tri square_binary
 square_with_embedded_line t11_quad tagged_gmsh4 unitsquare_unstructured_quadrilaterals"""

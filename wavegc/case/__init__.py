@@ -1,1 +1,1 @@
-"""Reading a case: its schema, its formulas and the files that it names."""
+"""The case file: its schema, its checks, and the values that it describes."""

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from wavegc.case.formula import Formula
 from wavegc.case.grids import Grid
 from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case, Line, Region
-from wavegc.case.text import nearest
 from wavegc.case.values import Mistake, Table
 from wavegc.errors import InputError
+from wavegc.formulas.formula import Formula
+from wavegc.readers.text import nearest
 
 MAX_SNAPSHOTS = 10**6
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from wavegc.case.gridfiles import RAW_TYPES, Samples, open_samples
 from wavegc.case.values import Count, File, Mistake, Number, Point, Positive, Table, Whole, one_of
 from wavegc.errors import InputError
+from wavegc.readers.gridfiles import RAW_TYPES, Samples, open_samples
 
 _SLACK = 1e-4  # of a spacing: how far rounding may put a point outside the grid
 _WINDOW_SAMPLES = 2**22  # read at a time

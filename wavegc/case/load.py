@@ -12,9 +12,9 @@ from wavegc.case import schema
 from wavegc.case.checks import check_consistency, check_files
 from wavegc.case.document import line_of, override, parse_toml, texts
 from wavegc.case.schema import Case
-from wavegc.case.text import read_text
 from wavegc.case.values import Mistake, Table, UnknownKey, shown
 from wavegc.errors import InputError
+from wavegc.readers.text import read_text
 
 MAX_CASE_BYTES = 4 * 10**6
 MAX_FORMULA_TEXT = 200_000  # characters, in all distinct formulas together

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from wavegc.case.formula import Formula
 from wavegc.case.grids import Grid
 from wavegc.case.sources import Source
 from wavegc.case.values import (
@@ -27,7 +26,8 @@ from wavegc.case.values import (
     shown,
 )
 from wavegc.errors import InputError
-from wavegc.solvers.scheme import Scheme
+from wavegc.formulas.formula import Formula
+from wavegc.solvers.galerkin.scheme import Scheme
 
 MAX_RECEIVERS = 250_000
 MAX_SOURCES = 10_000

@@ -7,8 +7,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, ValidationInfo, field_validator, model_validator
 
-from wavegc.case.formula import Formula
-from wavegc.case.text import nearest
 from wavegc.case.values import (
     Components,
     File,
@@ -19,6 +17,8 @@ from wavegc.case.values import (
     Table,
     read_formula,
 )
+from wavegc.formulas.formula import Formula
+from wavegc.readers.text import nearest
 
 
 class WaveletFile(Table):

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from wavegc.case.columns import Columns, is_number, read_columns
 from wavegc.case.schema import MAX_RECEIVERS, Case
 from wavegc.errors import InputError
+from wavegc.readers.columns import Columns, is_number, read_columns
 
 MAX_NAME_LENGTH = 200
 _TITLES = {

@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from wavegc.case.formula import Formula
-from wavegc.case.text import nearest
 from wavegc.errors import InputError
+from wavegc.formulas.formula import Formula
+from wavegc.readers.text import nearest
 
 
 class Mistake(ValueError):

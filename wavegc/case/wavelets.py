@@ -9,10 +9,10 @@ import numpy as np
 from numpy.polynomial.hermite import hermval
 from numpy.typing import ArrayLike, NDArray
 
-from wavegc.case.columns import Columns, Row, read_columns
-from wavegc.case.formula import Formula
 from wavegc.case.sources import Source, WaveletFile
 from wavegc.errors import InputError
+from wavegc.formulas.formula import Formula
+from wavegc.readers.columns import Columns, Row, read_columns
 
 Wavelet = Callable[[ArrayLike, int], NDArray[np.float64]]
 """(times, order of the derivative) -> values, in the shape of the times."""

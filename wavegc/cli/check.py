@@ -8,11 +8,11 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from wavegc.cli.arguments import add_case
+from wavegc.cli.common.arguments import add_case
 
 if TYPE_CHECKING:
     from wavegc.case.schema import Case
-    from wavegc.study.resolution import Resolution
+    from wavegc.check.resolution import Resolution
 
 HELP = "Validate a case and its files without stepping, and estimate what a run needs."
 
@@ -30,7 +30,7 @@ def execute(args: argparse.Namespace) -> int:
 
     from mpi4py import MPI
 
-    from wavegc.study.resources import require_memory
+    from wavegc.check.resources import require_memory
 
     comm = MPI.COMM_WORLD
     require_memory(case, comm)
@@ -48,12 +48,12 @@ def _examine(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     from mpi4py import MPI
 
     from wavegc.case.stations import receivers
-    from wavegc.space.model import discretise
+    from wavegc.check.advice import warnings
+    from wavegc.check.resolution import Resolution
+    from wavegc.check.resources import disk_needed, in_units, require_memory, size_of
+    from wavegc.model.discretise import discretise
+    from wavegc.run.choice import choose_solver
     from wavegc.space.points import Probe
-    from wavegc.study.advice import warnings
-    from wavegc.study.choice import choose_solver
-    from wavegc.study.resolution import Resolution
-    from wavegc.study.resources import disk_needed, in_units, require_memory, size_of
 
     comm = MPI.COMM_WORLD
     model, size = discretise(case, comm), size_of(case, comm)
@@ -90,7 +90,7 @@ def _steps(case: Case) -> str:
 
 
 def _resolution(resolution: Resolution) -> Lines:
-    from wavegc.study.resolution import GOOD
+    from wavegc.check.resolution import GOOD
 
     band = resolution.band
     yield "wave speeds", f"{resolution.slowest:.6g} to {resolution.fastest:.6g}"

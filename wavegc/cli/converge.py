@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wavegc.cli.arguments import add_case, level_count
+from wavegc.cli.common.arguments import add_case, level_count
 from wavegc.errors import InputError
 
 if TYPE_CHECKING:
-    from wavegc.study.convergence import Level
+    from wavegc.verification.convergence import Level
 
 HELP = "Refine a case that has an exact solution, and report its errors and their orders."
 
@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
     from mpi4py import MPI
 
     from wavegc.collective import on_root
-    from wavegc.study.convergence import converge, write_table
+    from wavegc.verification.convergence import converge, write_table
 
     comm, folder = MPI.COMM_WORLD, args.output or Path(f"{args.case.stem}-convergence")
     series = converge(case, args.levels, args.refine, comm)

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wavegc.cli.viewing import add_shared_arguments, finite, write_once
+from wavegc.cli.common.viewing import add_shared_arguments, finite, write_once
 from wavegc.errors import InputError
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from wavegc import __version__, environment
-from wavegc.cli.failure import is_orderly, report
+from wavegc.cli.common.failure import is_orderly, report
 from wavegc.errors import InputError
 
 COMMANDS = ("init", "check", "run", "plot", "export", "converge", "tables")

@@ -9,9 +9,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from wavegc.cli.arguments import add_case
-from wavegc.cli.progress import Bar, Lines, duration, on_terminal
-from wavegc.study.stopping import Limits, caught_signals
+from wavegc.cli.common.arguments import add_case
+from wavegc.cli.common.progress import Bar, Lines, duration, on_terminal
+from wavegc.run.stopping import Limits, caught_signals
 
 HELP = "Run a case, and write traces, snapshots, checkpoints and a summary."
 
@@ -53,7 +53,7 @@ def execute(args: argparse.Namespace) -> int:
 
     from mpi4py import MPI
 
-    from wavegc.study.run import run_case
+    from wavegc.run.run import run_case
 
     comm = MPI.COMM_WORLD
     # PETSc's monitors write past the bar, and would tear it.

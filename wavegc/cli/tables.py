@@ -6,10 +6,10 @@ import argparse
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from wavegc.cli.arguments import level_count
+from wavegc.cli.common.arguments import level_count
 
 if TYPE_CHECKING:
-    from wavegc.study.convergence import Level
+    from wavegc.verification.convergence import Level
 
 HELP = "Compute the two tables of the paper, and print them beside the published numbers."
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from mpi4py import MPI
 
-    from wavegc.study.paper import EXPERIMENTS
+    from wavegc.verification.paper import EXPERIMENTS
 
     def say(line: str) -> None:
         if MPI.COMM_WORLD.rank == 0:

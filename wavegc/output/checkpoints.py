@@ -21,17 +21,17 @@ from petsc4py import PETSc
 
 from wavegc.collective import on_root
 from wavegc.errors import InputError
+from wavegc.mesh.domain import MESH_NAME, distribution
 from wavegc.output.files import aside, require_room, require_version, sync, writing
 from wavegc.output.folder import checkpoint_paths
+from wavegc.output.journal import Mark
 from wavegc.output.seal import damage, seal
-from wavegc.output.tables import Mark
 from wavegc.output.watchdog import watched
-from wavegc.solvers.slab import State
-from wavegc.space.domain import MESH_NAME, distribution
+from wavegc.solvers.core.slab import State
 
 if TYPE_CHECKING:
     from wavegc.case.schema import Case
-    from wavegc.space.model import Model
+    from wavegc.model.discretise import Model
 
 FORMAT_VERSION = 1
 RECORD = "wavegc/record"

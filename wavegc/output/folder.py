@@ -15,9 +15,9 @@ from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.output import snapshots
 from wavegc.output.files import aside
+from wavegc.output.journal import journal_of
 from wavegc.output.plots import pictures
 from wavegc.output.summary import SUMMARY
-from wavegc.output.tables import journal_of
 from wavegc.output.traces import HISTORY, TRACES
 
 if TYPE_CHECKING:

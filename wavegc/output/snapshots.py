@@ -17,9 +17,9 @@ from wavegc.output.fields.vtkhdf import INDEX, write_index
 from wavegc.output.traces import samples_due
 
 if TYPE_CHECKING:
+    from wavegc.model.discretise import Model
     from wavegc.output.fields.resampler import Resampler
-    from wavegc.solvers.slab import Slab
-    from wavegc.space.model import Model
+    from wavegc.solvers.core.slab import Slab
 
 FILES = (INDEX, store.SNAPSHOTS, store.GRIDS)
 

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wavegc.errors import InputError
-from wavegc.output.tables import Mark, Table, read_table
-from wavegc.solvers.legendre import evaluate
+from wavegc.output.journal import Mark, Table, read_table
+from wavegc.solvers.core.legendre import evaluate
 
 if TYPE_CHECKING:
-    from wavegc.solvers.slab import Slab
+    from wavegc.solvers.core.slab import Slab
 
 TRACES = "traces.h5"
 HISTORY = "history.h5"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from wavegc.case.formula import Formula
+from wavegc.formulas.formula import Formula
 from wavegc.physics.equation import Equation
 
 

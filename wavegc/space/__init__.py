@@ -1,1 +1,1 @@
-"""The discretisation in space: from a case to M u'' + C u' + K u = f."""
+"""Finite elements: spaces, forms, loads, boundary conditions and values at points."""

@@ -9,12 +9,12 @@ import numpy as np
 from wavegc.case.schema import Case
 from wavegc.collective import together
 from wavegc.errors import InputError
-from wavegc.solvers.system import Indices, Signal, Vector
-from wavegc.space.domain import Domain
-from wavegc.space.fields import Field
-from wavegc.space.functionals import Functional
-from wavegc.space.geometry import Array
-from wavegc.space.sampler import Sampler
+from wavegc.mesh.domain import Domain
+from wavegc.mesh.geometry import Array
+from wavegc.solvers.core.system import Indices, Signal, Vector
+from wavegc.space.quadrature.fields import Field
+from wavegc.space.quadrature.functionals import Functional
+from wavegc.space.quadrature.sampler import Sampler
 from wavegc.space.signals import field_signal, probe
 
 _ROUNDING = 1e-14

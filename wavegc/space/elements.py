@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import firedrake as fd
 
-from wavegc.space.geometry import Array
+from wavegc.mesh.geometry import Array
 
 
 def solution_space(

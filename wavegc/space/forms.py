@@ -17,7 +17,7 @@ from ufl import as_matrix, as_tensor, as_vector, avg, grad, inner, jump, outer
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.space.elements import degree_of
-from wavegc.space.reference import Rule
+from wavegc.space.quadrature.reference import Rule
 
 # UFL doubts that the text of our rule for faces identifies it. It does: it lists every point.
 warnings.filterwarnings("ignore", r"Applying str\(\) .* TensorProductQuadratureRule", module="ufl")

@@ -8,12 +8,12 @@ import numpy as np
 from mpi4py import MPI
 
 from wavegc.collective import together
-from wavegc.solvers.auxiliary import solve_definite
-from wavegc.solvers.system import System, Vector, total
-from wavegc.space.fields import Field
-from wavegc.space.functionals import Functionals, sampled
-from wavegc.space.geometry import Array
-from wavegc.space.reference import Rule
+from wavegc.mesh.geometry import Array
+from wavegc.solvers.core.spd_solve import solve_definite
+from wavegc.solvers.core.system import System, Vector, total
+from wavegc.space.quadrature.fields import Field
+from wavegc.space.quadrature.functionals import Functionals, sampled
+from wavegc.space.quadrature.reference import Rule
 
 _RITZ_SLACK = 3  # times the interpolant's distance from the L2 projection
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from wavegc.case.formula import Formula
 from wavegc.case.schema import Case
 from wavegc.case.sources import Source
 from wavegc.case.wavelets import wavelet
 from wavegc.collective import together
+from wavegc.formulas.formula import Formula
+from wavegc.mesh.geometry import Array, Indices
 from wavegc.physics.manufactured import source_and_flux
-from wavegc.solvers.system import Signal
+from wavegc.solvers.core.system import Signal
 from wavegc.space.boundaries import Side, ids_of
-from wavegc.space.fields import Field
-from wavegc.space.functionals import Functional, Functionals
-from wavegc.space.geometry import Array, Indices
 from wavegc.space.points import Probe
-from wavegc.space.sampler import Sampler
+from wavegc.space.quadrature.fields import Field
+from wavegc.space.quadrature.functionals import Functional, Functionals
+from wavegc.space.quadrature.sampler import Sampler
 from wavegc.space.signals import field_signal, separable_signal
 
 Term = tuple[Field, Functional]

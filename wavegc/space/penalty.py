@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from firedrake import Function
 
+from wavegc.mesh.geometry import Array
 from wavegc.physics.medium import Medium
-from wavegc.space.batch import Batch
 from wavegc.space.elements import cell_values, coefficient_from, coefficient_space, degree_of
 from wavegc.space.forms import form_rule
-from wavegc.space.geometry import Array
-from wavegc.space.materials import extremes
-from wavegc.space.reference import facet_normals
-from wavegc.space.sampler import Sampler
+from wavegc.space.material.sampling import extremes
+from wavegc.space.quadrature.batch import Batch
+from wavegc.space.quadrature.reference import facet_normals
+from wavegc.space.quadrature.sampler import Sampler
 
 _MARGIN = 1.5  # at 1, K may be singular; iterations grow as its square root
 

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from wavegc.errors import InputError
-from wavegc.space.geometry import Array, CellMaps, Indices, tabulate
+from wavegc.mesh.geometry import Array, CellMaps, Indices, tabulate
 
 TOLERANCE = 1e-10
 """A point this close to a cell, as a fraction of the cell's size, touches it."""

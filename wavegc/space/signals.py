@@ -8,11 +8,11 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from wavegc.case.formula import Formula
-from wavegc.solvers.system import Indices, Signal, Vector
-from wavegc.space.fields import Field
-from wavegc.space.functionals import Functional
-from wavegc.space.geometry import Array
+from wavegc.formulas.formula import Formula
+from wavegc.mesh.geometry import Array
+from wavegc.solvers.core.system import Indices, Signal, Vector
+from wavegc.space.quadrature.fields import Field
+from wavegc.space.quadrature.functionals import Functional
 
 Pulse = Callable[[ArrayLike, int], Array]
 """(times, order of the derivative) to values."""

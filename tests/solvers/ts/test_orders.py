@@ -7,7 +7,7 @@ import pytest
 from petsc4py import PETSc
 
 from tests.solvers.ts import problems
-from wavegc.solvers.scheme import Scheme
+from wavegc.solvers.galerkin.scheme import Scheme
 
 INSIDE = np.linspace(0, 1, 8)
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from wavegc.collective import on_root, together
 from wavegc.output.files import aside, require_room, sync, writing
-from wavegc.output.tables import HDF5_OVERHEAD_BYTES
+from wavegc.output.journal import HDF5_OVERHEAD_BYTES
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -8,11 +8,11 @@ from mpi4py import MPI
 
 from wavegc.case.load import parse_case
 from wavegc.errors import InputError
+from wavegc.model.discretise import discretise
 from wavegc.output.checkpoints import latest_fields
 from wavegc.output.fields.grid import Grid
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.fields.resampler import Resampler
-from wavegc.space.model import discretise
 
 
 class CheckpointFrame:

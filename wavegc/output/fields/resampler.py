@@ -10,11 +10,11 @@ import numpy as np
 from mpi4py import MPI
 from pyop2 import op2
 
+from wavegc.mesh.geometry import CellMaps
 from wavegc.output.fields.grid import Grid
 from wavegc.output.fields.lattice import Floats, Integers, Lattice
 from wavegc.space.elements import cell_values, degree_of
-from wavegc.space.geometry import CellMaps
-from wavegc.space.reference import Points
+from wavegc.space.quadrature.reference import Points
 
 _BATCH = 1 << 16  # values that are worked on at once
 

@@ -17,7 +17,7 @@ from wavegc.output.fields.blocks import write_blocks
 from wavegc.output.fields.grid import Grid
 from wavegc.output.fields.lattice import Floats, Lattice
 from wavegc.output.files import require_version
-from wavegc.output.tables import UNREADABLE
+from wavegc.output.journal import UNREADABLE
 
 if TYPE_CHECKING:
     from mpi4py import MPI

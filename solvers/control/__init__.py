@@ -1,0 +1,1 @@
+"""Where the nodes in time lie: even, given or adaptive steps, and the error estimate."""

@@ -1,0 +1,77 @@
+"""Steps steered by the last lifting's correction.
+
+A slab stands if its correction, in the energy norm, is within the tolerance times the size of the
+solution. Steps come from a ladder, `first` times the powers of √2, so that solvers are used again.
+"""
+
+from __future__ import annotations
+
+from math import floor, log, sqrt
+
+import numpy as np
+
+from wavegc.solvers.control.signal_resolution import Lookout
+from wavegc.solvers.control.steps import landing
+from wavegc.solvers.core.failure import SolveError
+from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.spd_solve import solve_definite
+from wavegc.solvers.core.system import System, energy, total
+from wavegc.solvers.galerkin.dirichlet import boundary_values
+
+RUNG = sqrt(2)
+AIM = 0.5  # of the tolerance
+MOST_UP, MOST_DOWN = 4, 8  # rungs at a time
+SHORTEST = 1e-13  # of the run
+
+
+class AdaptiveSteps:
+    """A step control. It keeps its rung and the solution's size in the state."""
+
+    def __init__(
+        self, system: System, degree: int, end: float, first: float, tolerance: float
+    ) -> None:
+        self.system, self.end, self.first, self.tolerance = system, end, first, tolerance
+        signals = system.loads + system.fixed_values
+        self.lookout = Lookout(signals, end, first, degree + 1, tolerance)
+        self.expected = self._expected_size()
+
+    def propose(self, state: State) -> float | None:
+        rung = state.scalars.get("rung", 0)
+        while True:
+            step = self.first * RUNG**rung
+            node = landing(state.time, state.time + step, self.end)
+            if node is None or self.lookout.resolves(state.time, node):
+                break
+            rung -= 1
+        if node is not None and step < SHORTEST * self.end:
+            raise SolveError(
+                f"a step of {step:.1e} still misses time.tolerance. Loosen that, tighten "
+                "solver.rtol, or smooth the data at this time"
+            )
+        return node
+
+    def review(self, slab: Slab, correction: float) -> tuple[bool, dict[str, float]]:
+        fields, known = slab.state.fields, slab.state.scalars.get("size", 0.0)
+        size = max(known, sqrt(2 * abs(energy(self.system.operators, fields["u"], fields["v"]))))
+        excess = correction / (self.tolerance * max(size, self.expected, np.finfo(float).tiny))
+        accepted = excess <= 1
+
+        rungs = floor(log(AIM / max(excess, 1e-300), RUNG) / slab.degree)
+        # A slab that stands gives no cause to go down by more than one rung.
+        rungs = min(max(rungs, -1 if accepted else -MOST_DOWN), MOST_UP)
+        rung = round(log((slab.end - slab.start) / self.first, RUNG)) + rungs
+        return accepted, {"rung": rung, "size": size if accepted else known}
+
+    def _expected_size(self) -> float:
+        """Roughly the energy norm that the first burst of data will cause.
+
+        Measured against the solution so far, the faint start of a wavelet would need as short
+        steps as its peak. This is one implicit Euler step from rest, as long as the burst.
+        """
+        if (burst := self.lookout.first_burst()) is None:
+            return 0.0
+        system, (t, s) = self.system, burst
+        load = total(system.loads, system.operators.rows, t)
+        values = boundary_values(system, t, 0)
+        u = solve_definite(system.operators, 1 / s**2, 1, load, system.fixed, values, rtol=1e-3)
+        return sqrt(2 * abs(energy(system.operators, u, u / s)))

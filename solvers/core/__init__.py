@@ -1,0 +1,1 @@
+"""What all schemes share: the system, its state, slabs and the time loop."""

@@ -1,0 +1,117 @@
+"""Assembled M, C and K as operators."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from petsc4py import PETSc
+from scipy.sparse import coo_array, csr_array
+
+from wavegc.solvers.core.system import Indices, Operators, ShiftedProduct, Values, Vector
+
+Rows: TypeAlias = csr_array  # the rows that this rank owns, with global column numbers
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """Symmetric AIJ matrices with one layout."""
+
+    M: PETSc.Mat
+    C: PETSc.Mat | None
+    K: PETSc.Mat
+    interiors: Indices | None = None  # [cell, n]: owned rows that couple within their cell only
+    near_nullspace: PETSc.NullSpace | None = None  # of K, for multigrid
+
+    @cached_property
+    def comm(self) -> MPI.Comm:
+        return self.M.comm.tompi4py()
+
+    @cached_property
+    def rows(self) -> int:
+        return int(self.M.getLocalSize()[0])
+
+    @cached_property
+    def lumped(self) -> bool:
+        M = owned_rows(self.M)
+        return bool(self.comm.allreduce(M.count_nonzero() == self.rows, op=MPI.LAND))
+
+    @property
+    def damped(self) -> bool:
+        return self.C is not None
+
+    def product(self, m: float, c: float, k: float, x: Vector) -> Vector:
+        source, image = self._work
+        source.array_w[:] = x
+        y = np.zeros(self.rows)
+        for weight, matrix in self._terms(m, c, k):
+            matrix.mult(source, image)
+            y += weight.real * image.array_r
+        return y
+
+    def diagonal(self, m: complex, c: complex, k: complex) -> NDArray[np.complex128]:
+        diagonal = np.zeros(self.rows, dtype=complex)
+        for weight, matrix in self._terms(m, c, k):
+            diagonal += weight * matrix.getDiagonal(self._work[1]).array_r
+        return diagonal
+
+    def shifted(self, s: complex, single: bool) -> ShiftedProduct:
+        return RealProducts(self, s)
+
+    def combination(self, m: complex, c: complex, k: complex) -> Rows:
+        """This rank's rows of m M + c C + k K."""
+        first, *others = (weight * owned_rows(A) for weight, A in self._terms(m, c, k))
+        return sum(others, start=first)
+
+    def _terms(self, m: complex, c: complex, k: complex) -> list[tuple[complex, PETSc.Mat]]:
+        terms = (m, self.M), (c, self.C), (k, self.K)
+        return [(weight, matrix) for weight, matrix in terms if weight and matrix is not None]
+
+    @cached_property
+    def _work(self) -> tuple[PETSc.Vec, PETSc.Vec]:
+        return self.M.createVecRight(), self.M.createVecLeft()
+
+
+class RealProducts:
+    """The complex product with M/s + C + sK, for operators that multiply real vectors only."""
+
+    def __init__(self, operators: Operators, s: complex) -> None:
+        self.operators, self.s = operators, complex(s)
+        self.x: Values = np.zeros(operators.rows, dtype=complex)
+        self.y: Values = np.zeros(operators.rows, dtype=complex)
+
+    def __call__(self) -> None:
+        s, product = self.s, self.operators.product
+        self.y[:] = 0
+        parts = [(1, self.x.real), (1j, self.x.imag)] if s.imag else [(1, self.x.real)]
+        for unit, part in parts:
+            x = np.ascontiguousarray(part)
+            self.y += unit * product((1 / s).real, 1, s.real, x)
+            if s.imag:
+                self.y += unit * 1j * product((1 / s).imag, 0, s.imag, x)
+
+
+def owned_rows(matrix: PETSc.Mat) -> Rows:
+    """A copy of this rank's rows."""
+    starts, columns, values = matrix.getValuesCSR()
+    return csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.getSize()[1]))
+
+
+def summed_parts(comm: MPI.Comm, A: coo_array, numbers: Indices, rows: int) -> list[PETSc.Mat]:
+    """The real and any imaginary part of the sum of the ranks' symmetric matrices.
+
+    `numbers` are the global numbers of A's rows and columns, and this rank owns `rows` of the sum.
+    """
+    real = PETSc.Mat().create(comm)
+    real.setSizes(((rows, None), (rows, None)))
+    real.setType("aij")
+    real.setPreallocationCOO(numbers[A.row], numbers[A.col])
+    parts = [real, real.duplicate()] if np.iscomplexobj(A) else [real]
+    for part, values in zip(parts, (A.data.real, A.data.imag), strict=False):
+        part.setValuesCOO(np.ascontiguousarray(values))
+        part.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return parts

@@ -1,0 +1,60 @@
+"""What time hands on: the solution between two nodes, and the state to go on from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wavegc.solvers.core.legendre import Table, evaluate
+from wavegc.solvers.core.system import Vector
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a run needs to go on from a node."""
+
+    time: float
+    steps: int
+    rejected: int
+    fields: dict[str, Vector]  # "u", "v", and the higher derivatives that the scheme carries
+    scalars: dict[str, float] = field(default_factory=dict)  # of step control and error estimate
+    memory: NDArray[np.float64] | None = None  # the matched layers' variables
+
+    @classmethod
+    def initial(cls, u: Vector, v: Vector, time: float = 0.0) -> State:
+        return cls(time, 0, 0, {"u": u, "v": v})
+
+
+@dataclass(frozen=True)
+class Slab:
+    """u and v = u' as polynomials in time: combinations of a few basis vectors.
+
+    To follow a linear function of the solution, such as a receiver, apply it to the basis once
+    and combine the results with `weights`.
+    """
+
+    start: float
+    end: float
+    basis: NDArray[np.float64]  # [vector, owned row]
+    table: Table  # [u and v, Legendre coefficient, vector]
+    iterations: int
+    state: State  # at the end
+
+    @property
+    def degree(self) -> int:
+        return int(self.table.shape[1] - 1)
+
+    def weights(self, field: Literal["u", "v"], times: ArrayLike, derivative: int = 0) -> Table:
+        """The matrix [time, vector] that takes the basis to a derivative of u or v."""
+        tau = self.end - self.start
+        s = (np.asarray(times) - self.start) / tau
+        return evaluate(self.table["uv".index(field)], s, derivative) / tau**derivative
+
+    def u(self, t: float, derivative: int = 0) -> Vector:
+        return np.asarray(self.weights("u", t, derivative)[0] @ self.basis)
+
+    def v(self, t: float, derivative: int = 0) -> Vector:
+        return np.asarray(self.weights("v", t, derivative)[0] @ self.basis)

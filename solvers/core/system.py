@@ -1,0 +1,128 @@
+"""The seam between space and time: M u'' + C u' + K u = f(t), with symmetric M, C and K."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+    from scipy.sparse import csr_array
+
+    from wavegc.solvers.core.matrices import Matrices, Rows
+
+Vector = NDArray[np.float64]  # the rows that this rank owns
+Indices = NDArray[np.integer]
+Values = NDArray[Any]  # real or complex
+Past = Callable[[slice], Values]  # a long vector, made piece by piece so that it stays in the cache
+
+
+class ShiftedProduct(Protocol):
+    """y = (M/s + C + sK) x, between two complex buffers of owned rows."""
+
+    @property
+    def x(self) -> Values: ...
+
+    @property
+    def y(self) -> Values: ...
+
+    def __call__(self) -> None:
+        """Overwrite y, and leave x as it is."""
+
+
+class Operators(Protocol):
+    """The action of M, C and K. Dirichlet rows and columns are still there."""
+
+    @property
+    def comm(self) -> MPI.Comm: ...
+
+    @property
+    def rows(self) -> int:
+        """The number of rows that this rank owns."""
+
+    @property
+    def lumped(self) -> bool:
+        """Whether M is diagonal."""
+
+    @property
+    def damped(self) -> bool:
+        """Whether C is not zero."""
+
+    def product(self, m: float, c: float, k: float, x: Vector) -> Vector:
+        """(m M + c C + k K) x, as a new array."""
+
+    def diagonal(self, m: complex, c: complex, k: complex) -> NDArray[np.complex128]:
+        """The diagonal of m M + c C + k K."""
+
+    def shifted(self, s: complex, single: bool) -> ShiftedProduct:
+        """The product with M/s + C + sK, in single precision if that is asked for and faster."""
+
+
+class Memory(Protocol):
+    """Local variables z that follow the solution, and act back on it as a force.
+
+    With them the equation is M u'' + C u' + K u + force(z) = f. They are linear, so at a given
+    shift s they eliminate into one more term L(s) of M/s + C + sK.
+    """
+
+    def restore(self, stored: NDArray[np.float64] | None) -> Vector:
+        """z from its form in a state, which does not depend on the partition. None is rest."""
+
+    def store(self, z: Vector) -> NDArray[np.float64]: ...
+
+    def rate(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
+        """z', where z = past + s z'."""
+
+    def force(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
+        """The force of that z."""
+
+    def matrix(self, s: complex) -> Rows:
+        """L(s), assembled."""
+
+    def diagonal(self, s: complex) -> NDArray[np.complex128]:
+        """The diagonal of L(s)."""
+
+    def shifted(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct:
+        """The operators' shifted product, with L(s) added."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A vector that depends on time, and is zero outside some rows."""
+
+    rows: Indices  # owned, each once
+    at: Callable[[float, int], Vector]  # (t, derivative ≤ 3) to the values on `rows`; collective
+    probe: Callable[[Vector], NDArray[np.float64]]  # n times to [n, p] samples, on all ranks alike
+    costly: bool = False  # whether a probe costs as much as `at`, so that few times must do
+
+
+@dataclass(frozen=True)
+class System:
+    """What space hands to time."""
+
+    operators: Operators
+    matrices: Callable[[], Matrices]  # assembles on its first call
+    loads: tuple[Signal, ...] = ()  # f is their sum
+    fixed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # Dirichlet rows
+    fixed_values: tuple[Signal, ...] = ()  # on disjoint parts of `fixed`; the rest stays zero
+    memory: Memory | None = None
+    # For a preconditioner: roughly M/s + C + sK among a few owned rows. Not collective.
+    block: Callable[[Indices, complex], csr_array] | None = None
+
+
+def total(signals: tuple[Signal, ...], rows: int, t: float, derivative: int = 0) -> Vector:
+    """The sum of the signals at one time, as a whole vector."""
+    vector = np.zeros(rows)
+    for signal in signals:
+        vector[signal.rows] += signal.at(t, derivative)
+    return vector
+
+
+def energy(operators: Operators, u: Vector, v: Vector) -> float:
+    """½ vᵀMv + ½ uᵀKu."""
+    local = v @ operators.product(1, 0, 0, v) + u @ operators.product(0, 0, 1, u)
+    return float(operators.comm.allreduce(float(local)) / 2)

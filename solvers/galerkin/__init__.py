@@ -1,0 +1,1 @@
+"""The Galerkin-collocation schemes: their tables, and one step of any of them."""

@@ -1,0 +1,137 @@
+"""One step of any scheme: the condensed block system, solved by forward substitution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wavegc.solvers.core.failure import NOT_FINITE, SolveError
+from wavegc.solvers.core.legendre import Table, evaluate
+from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.spd_solve import solve_definite
+from wavegc.solvers.core.system import System, Vector, total
+from wavegc.solvers.galerkin.auxiliary_stages import MemoryStages, force_at_node
+from wavegc.solvers.galerkin.dirichlet import boundary_values, impose_motion
+from wavegc.solvers.galerkin.scheme import Scheme
+from wavegc.solvers.galerkin.tableau import tableau
+from wavegc.solvers.shifted.methods import Solver, SolverCache
+
+# A slab hands a = v' and its derivative to the next, which costs no solve but lets the solver's
+# errors add up. They are taken afresh from the equation this often, and when the step has grown.
+ANCHOR_STEPS = 32
+ANCHOR_GROWTH = 3.0
+
+
+class Stepper:
+    """Takes a state to a later time. The slab that it returns has had every lifting."""
+
+    def __init__(self, system: System, scheme: Scheme, solver: Solver) -> None:
+        self.system = system
+        self.tableau = tableau(scheme, moving=bool(system.fixed_values))
+        self.solvers = SolverCache(system, self.tableau.schur.blocks, solver)
+
+    def prepare(self, state: State, end: float) -> State:
+        """Set up for a step to `end`, and return the state with the derivatives that it needs."""
+        tau, _ = self.solvers.for_step(state.time, end)
+        shortest = min(tau, state.scalars.get("shortest_step", 0))
+        age = state.steps - state.scalars.get("anchored_at", 0)
+        if age >= ANCHOR_STEPS or tau > ANCHOR_GROWTH * shortest:
+            state = self._anchored(state)
+            return replace(
+                state, scalars=state.scalars | {"anchored_at": state.steps, "shortest_step": tau}
+            )
+        return replace(state, scalars=state.scalars | {"shortest_step": shortest})
+
+    def advance(self, state: State, end: float) -> Slab:
+        """The slab from a prepared state to `end`."""
+        system, scheme = self.system, self.tableau
+        tau, solvers = self.solvers.for_step(state.time, end)
+        basis = self._known_basis(state, end)
+        loads = [
+            (signal.rows, scheme.schur.inverse @ scheme.rule.project(signal.at, state.time, end))
+            for signal in system.loads
+        ]
+        memory = None
+        if system.memory:
+            memory = MemoryStages(system.memory, state.memory, scheme.schur, tau)
+
+        tested, unknowns = scheme.scaled(scheme.tested, tau), basis[scheme.unknowns]
+        iterations = 0
+        for block, solver in zip(scheme.schur.blocks, solvers, strict=True):
+            # So far u, v and a hold all but this block's own unknowns.
+            known = len(basis) if system.fixed_values else scheme.unknowns.start + block.rows.start
+            weights = tested[:, block.rows, :known]
+            u = weights[0] @ basis[:known]
+            v = weights[1] @ basis[:known] if system.operators.damped or memory else None
+            a = unknowns[block.rows]
+            rhs = block.join(list(self._resistance(u, v, a)))
+            for rows, load in loads:
+                rhs[rows] += block.join(load[block.rows])
+            if memory and v is not None:
+                rhs -= memory.force(block, u, v, a)
+            change, count = solver.solve(rhs)
+            iterations += count
+            if memory:
+                memory.record(change)
+            change *= 1 / (tau * block.shift)
+            for row, part in enumerate(block.split(change)):
+                a[row] += part
+
+        table = scheme.scaled(scheme.lifted[-1], tau)
+        fields = self._fields_at_end(table, basis, tau)
+        z = memory.at_end() if memory else None
+        following = replace(state, time=end, steps=state.steps + 1, fields=fields, memory=z)
+        return Slab(state.time, end, basis, table, iterations, following)
+
+    def _known_basis(self, state: State, end: float) -> NDArray[np.float64]:
+        """The slab's basis, with zero for all that is yet to be solved for."""
+        scheme, carried = self.tableau, len(self.tableau.carried)
+        basis = np.empty((len(scheme.orders), self.system.operators.rows))
+        np.stack([state.fields[name] for name in scheme.carried], out=basis[:carried])
+        basis[carried:] = 0
+        for signal in self.system.fixed_values:
+            impose_motion(signal, scheme, basis, state.time, end)
+        return basis
+
+    def _resistance(self, u: Table, v: Table | None, a: Table) -> Iterator[Vector]:
+        """-(M a + C v + K u), row by row. Until a block is solved, only moving walls have an a."""
+        operators = self.system.operators
+        for row in range(len(u)):
+            force = operators.product(0, 0, -1, u[row])
+            if v is not None and operators.damped:
+                force -= operators.product(0, 1, 0, v[row])
+            if self.system.fixed_values:
+                force -= operators.product(1, 0, 0, a[row])
+            yield force
+
+    def _fields_at_end(
+        self, table: Table, basis: NDArray[np.float64], tau: float
+    ) -> dict[str, Vector]:
+        names = self.tableau.carried
+        of_v = [evaluate(table[1], 1, order) / tau**order for order in range(len(names) - 1)]
+        fields = np.vstack([evaluate(table[0], 1), *of_v]) @ basis
+        if not np.isfinite(self.system.operators.comm.allreduce(float(fields[-1].sum()))):
+            raise SolveError(NOT_FINITE)
+        return dict(zip(names, fields, strict=True))
+
+    def _anchored(self, state: State) -> State:
+        """Collocation at a node: M a = f - C v - K u, and the derivative of that equation."""
+        system, operators, memory = self.system, self.system.operators, self.system.memory
+        names, t = self.tableau.carried, state.time
+        fields = [state.fields["u"].copy(), state.fields["v"].copy()]
+        for order, field in enumerate(fields):
+            field[system.fixed] = boundary_values(system, t, order)
+
+        for order in range(len(names) - 2):
+            rhs = total(system.loads, operators.rows, t, order)
+            rhs -= operators.product(0, 0, 1, fields[order])
+            if operators.damped:
+                rhs -= operators.product(0, 1, 0, fields[order + 1])
+            if memory:
+                rhs -= force_at_node(memory, state.memory, fields)
+            values = boundary_values(system, t, order + 2)
+            fields.append(solve_definite(operators, 1, 0, rhs, system.fixed, values))
+        return replace(state, fields=dict(zip(names, fields, strict=True)))

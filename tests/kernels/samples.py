@@ -1,0 +1,109 @@
+"""Small meshes and media that between them reach every kernel."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from wavegc.kernels.operators import tuned_operators
+from wavegc.physics.catalogue import EQUATIONS
+from wavegc.physics.medium import Medium
+from wavegc.space.assembly import assemble_matrices
+from wavegc.space.elements import coefficient_space, solution_space
+from wavegc.space.forms import wave_forms
+
+SIDE = 7  # the id of the boundary's part with x + y < 1
+MIXING = np.array([[0.9, 0.4, -0.2], [-0.3, 1.1, 0.5], [0.2, -0.4, 0.7]])
+SHAPES = {
+    "box": lambda x: x**1.3 * [1, 2, 0.5][: x.shape[1]],
+    "rotated": lambda x: x @ np.linalg.qr(MIXING[: x.shape[1], : x.shape[1]])[0],
+    "sheared": lambda x: x @ MIXING[: x.shape[1], : x.shape[1]],
+    "distorted": lambda x: x + 0.04 * np.sin(7 * x @ MIXING[: x.shape[1], : x.shape[1]]),
+}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`shape` is a key of SHAPES, or "curved" for distorted cells of second order."""
+
+    cells: tuple[int, ...]
+    degree: int
+    equation: str
+    family: str
+    mass: str
+    shape: str
+    material: str  # "smooth" or "piecewise" constant
+    damped: bool = True
+
+    def __str__(self):
+        words = self.equation, self.family, self.mass, self.shape, self.material
+        return f"{len(self.cells)}d-q{self.degree}-" + "-".join(words)
+
+    def arguments(self, comm=MPI.COMM_WORLD):
+        """Those of `tuned_operators`."""
+        mesh, elastic = shaped(self.cells, self.shape, comm), self.equation == "elastic"
+        V = solution_space(mesh, self.family, self.degree, elastic)
+        W = coefficient_space(mesh, self.degree if self.material == "smooth" else 0)
+        inertia, friction, modulus, shear, penalty = (varying(W, k) for k in range(1, 6))
+        medium = Medium(
+            inertia, friction if self.damped else None, modulus, shear if elastic else None
+        )
+        sides = (SIDE,) if self.damped else ()
+        return V, medium, self.mass == "lumped", sides, penalty if self.family == "DG" else None
+
+    def both(self):
+        """The kernels, and Firedrake's matrices."""
+        V, *others = self.arguments()
+        forms = wave_forms(V, EQUATIONS[self.equation], *others)
+        return tuned_operators(V, *others), assemble_matrices(forms)
+
+
+def varying(W, wavenumber):
+    nodes = fd.Function(fd.VectorFunctionSpace(W.mesh(), W.ufl_element()))
+    x = nodes.interpolate(fd.SpatialCoordinate(W.mesh())).dat.data_ro
+    function = fd.Function(W)
+    function.dat.data_wo[:] = 2 + np.sin(wavenumber * x @ MIXING[0, : x.shape[1]])
+    return function
+
+
+def shaped(cells, shape, comm):
+    mesh = scrambled(cells, comm)
+    if shape == "curved":
+        nodes = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
+        mesh, shape = fd.Mesh(nodes.interpolate(fd.SpatialCoordinate(mesh))), "distorted"
+    x = mesh.coordinates.dat.data
+    x[:] = SHAPES[shape](x)
+    return mesh
+
+
+def scrambled(cells, comm):
+    """A unit box whose cells list their corners in many orders, as a mesher's may."""
+    dim, shape = len(cells), np.add(cells, 1)
+    square = [(0, 0), (1, 0), (1, 1), (0, 1)]
+    cube = [(y, x, 0) for x, y in square] + [(x, y, 1) for x, y in square]
+    corners, cones = np.array(square if dim == 2 else cube), []
+    random = np.random.default_rng(3)
+    for origin in product(*map(range, cells)):
+        for a, b in (random.permutation(dim)[:2] for _ in range(random.integers(1, 4))):
+            corners[:, a], corners[:, b] = corners[:, b].copy(), 1 - corners[:, a]
+        cones.append(np.ravel_multi_index((origin + corners).T, shape))
+    vertices = np.indices(shape).reshape(dim, -1).T / cells
+    plex = fd.mesh.plex_from_cell_list(dim, np.array(cones), vertices, comm)
+    for facet in range(*plex.getHeightStratum(1)):
+        if plex.getSupportSize(facet) == 1 and plex.computeCellGeometryFVM(facet)[1][:2].sum() < 1:
+            plex.setLabelValue("Face Sets", facet, SIDE)
+    return fd.Mesh(plex, comm=comm)
+
+
+def random_vector(operators, seed=0):
+    return np.random.default_rng([seed, operators.comm.rank]).normal(size=operators.rows)
+
+
+def distance(comm, ours, expected):
+    """The largest difference on any rank, over the largest expected entry (if that is not 0)."""
+    assert np.all(comm.allgather(np.isfinite(ours).all()))
+    sizes = np.abs([ours - expected, expected]).max(axis=1, initial=0)
+    difference, size = np.max(comm.allgather(sizes), axis=0)
+    return difference / (size or 1)

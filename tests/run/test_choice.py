@@ -1,0 +1,23 @@
+"""What `auto` chooses where the winner is not in doubt."""
+
+import pytest
+
+from tests.space.solving import box, build
+from wavegc.run.choice import choose_solver
+
+
+@pytest.mark.parametrize(
+    ("cell", "cells", "courant", "method"),
+    [
+        ("quadrilateral", 32, 0.5, "matrix-free"),
+        ("quadrilateral", 32, 50, "direct"),
+        ("triangle", 16, 0.5, "direct"),
+        ("hexahedron", 8, 2, "matrix-free"),
+    ],
+)
+def test_auto(cell, cells, courant, method):
+    step = courant / cells
+    model = build(
+        mesh=box(cell, cells), space={"degree": 3}, time={"step": step, "end": 200 * step}
+    )
+    assert choose_solver(model).method == method

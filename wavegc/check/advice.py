@@ -1,0 +1,165 @@
+"""Warnings about a case that is valid, but will probably not give what its author wants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavegc.case.schema import Case
+from wavegc.case.sources import Source, WaveletFile
+from wavegc.case.stations import receivers
+from wavegc.case.wavelets import read_samples, wavelet
+from wavegc.check.resolution import TOLERABLE, Resolution
+from wavegc.check.spectrum import distinct_wavelets, sample_times
+from wavegc.mesh.geometry import Array, CellMaps
+from wavegc.model.discretise import Model
+from wavegc.space.pml.damping import Stretch
+from wavegc.space.pml.layer import MatchedLayer
+
+_CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
+_LAYER_CELLS, _LAYER_POINTS = 2, 6  # the least across a matched layer
+_MOST_OF_A_KIND = 3
+
+
+def warnings(model: Model) -> list[str]:
+    """Each names a key, the doubt and a cure. Collective, and the same on all ranks."""
+    resolution = Resolution.of(model)
+    kinds = (
+        _units(resolution, float(np.ptp(model.domain.bounds, axis=0).max())),
+        _wavelets(model.case),
+        _coarseness(resolution),
+        _layers(model),
+    )
+    return [text for kind in kinds for text in _first_few(list(kind))]
+
+
+def _first_few(texts: list[str]) -> list[str]:
+    if len(texts) <= _MOST_OF_A_KIND + 1:
+        return texts
+    *first, last = texts[:_MOST_OF_A_KIND]
+    return [*first, f"{last} ({len(texts) - _MOST_OF_A_KIND} more like this.)"]
+
+
+def _units(resolution: Resolution, extent: float) -> Iterator[str]:
+    slowest, fastest, band = resolution.slowest, resolution.fastest, resolution.band
+    reach = fastest * resolution.case.time.end
+    if fastest < 20 and extent >= 100 and reach < extent / 20:
+        yield (
+            f"material: speeds up to {fastest:g} look like km/s on a mesh in metres. Waves would "
+            f"travel {reach:.3g} in the whole run, and the mesh is {extent:g} long. Multiply them "
+            "by 1000, for a grid with scale = 1000."
+        )
+    elif slowest > 100 and band and slowest / band.highest > 30 * extent:
+        yield (
+            f"material: speeds from {slowest:g} look like m/s on a mesh in kilometres. The "
+            f"shortest wave is {slowest / band.highest:.3g} long, and the mesh {extent:g}. "
+            "Give both in one unit."
+        )
+
+
+def _coarseness(resolution: Resolution) -> Iterator[str]:
+    case, band = resolution.case, resolution.band
+    if band is None or case.exact:  # With [exact], the run measures its own error.
+        return
+    f = band.highest
+    points, needed = resolution.points_a_wavelength(f), resolution.points_needed(TOLERABLE)
+    if points < needed:
+        yield (
+            f"mesh: too few points a wavelength: {points:.2g} at frequency {f:.3g}, where degree "
+            f"{case.space.degree} needs {needed:.2g}. Use cells of "
+            f"{resolution.good_cell_size(f):g} where the material is slowest, "
+            "or raise space.degree."
+        )
+    steps, needed = resolution.steps_a_period(f), resolution.steps_needed(TOLERABLE)
+    if steps < needed and case.time.tolerance is None:
+        yield (
+            f"time.{'nodes' if case.time.nodes else 'step'}: too few steps a period: {steps:.2g} "
+            f"at frequency {f:.3g}, where {case.time.scheme} needs {needed:.2g}. Use steps of "
+            f"{resolution.good_step(f):g}, or a scheme of a higher degree."
+        )
+    table = case.receivers
+    if (table.positions or table.file or table.lines) and table.interval * band.dominant > 1 / 3:
+        yield (
+            f"receivers.interval: samples {table.interval:g} apart alias the traces. "
+            f"Use {0.25 / f:.1g}; it does not change the step."
+        )
+
+
+def _wavelets(case: Case) -> Iterator[str]:
+    run = sample_times(case)
+    for number, source in distinct_wavelets(case).items():
+        if source.wavelet != "ricker" and source.frequency is not None:
+            yield f"source.{number}.frequency: only a Ricker wavelet uses it. Remove it."
+        if doubt := _timing(source, run):
+            yield f"source.{number}: {doubt}"
+
+
+def _timing(source: Source, run: Array) -> str | None:
+    """Whether the wavelet has begun before the run, or does not sound within it."""
+    delay, signal = source.delay or 0.0, wavelet(source)
+    if isinstance(source.wavelet, WaveletFile):
+        times = read_samples(source.wavelet.file)[0] + delay
+        cure = f"Set delay = {delay - times[0]:.6g}." if times[0] < 0 else "Let it rise from zero."
+    elif source.wavelet == "ricker" and source.frequency:
+        times = delay + np.linspace(-3, 3, 601) / source.frequency
+        cure = f"Set delay = {1.5 / source.frequency:.3g} or more."
+    else:
+        times, cure = run, "Let it rise from zero."
+    times = np.append(times, [0.0, run[-1]])
+    sizes = np.abs(signal(times, 0))
+    if len(undefined := times[~np.isfinite(sizes)]):
+        return (
+            f"the wavelet has no finite value at t = {undefined.min():.3g}, so the run will fail "
+            "there. Guard it with where(condition, a, b)."
+        )
+    peak, early = sizes.max(), sizes[times <= 0].max()
+    if early > _CUT_OFF * peak:
+        return (
+            f"the wavelet is cut off at t = 0, having reached {100 * early / peak:.3g} % of its "
+            f"peak. The jump excites waves that no mesh resolves. {cure}"
+        )
+    if sizes[times <= run[-1]].max() <= _CUT_OFF * peak:
+        return "the wavelet is silent until time.end. Check its delay, and the unit of time."
+    return None
+
+
+def _layers(model: Model) -> Iterator[str]:
+    layer, case = model.system.memory, model.case
+    if not isinstance(layer, MatchedLayer):
+        return
+    stretch = layer.stretch
+    yield from _thin_layers(model, stretch)
+    for number, source in enumerate(case.sources):
+        if source.position and stretch.damping(np.array(source.position)).any():
+            yield (
+                f"source.{number}.position: it lies inside a matched layer (pml), which absorbs "
+                "its waves at once. The layers are within the mesh: move it, or enlarge the mesh."
+            )
+    stations = receivers(case, model.mesh.geometric_dimension)
+    inside = np.flatnonzero(stretch.damping(stations.positions).any(axis=1))
+    if len(inside):
+        yield (
+            f"receivers: a matched layer (pml) holds {len(inside)} of them, first "
+            f"{stations.names[inside[0]]!r}. "
+            "What they record is not physical: move them, or enlarge the mesh."
+        )
+
+
+def _thin_layers(model: Model, stretch: Stretch) -> Iterator[str]:
+    nodes, comm = CellMaps.of(model.mesh).nodes, model.mesh.comm
+    needed = max(_LAYER_CELLS, _LAYER_POINTS / model.case.space.degree)
+    thin: dict[str, list[str]] = {}
+    for side, axis in np.argwhere(stretch.widths):
+        width, along = stretch.widths[side, axis], nodes[..., axis]
+        reached = np.abs(along - stretch.bounds[side, axis]).min(axis=1) < width / 2
+        total, count = comm.allreduce(np.array([np.ptp(along[reached], 1).sum(), reached.sum()]))
+        size = total / count
+        if width < 0.99 * needed * size:
+            text = (
+                f"is thin, {width / size:.2g} cells wide, and will reflect. "
+                f"Use width = {max(3, needed) * size:.3g}."
+            )
+            thin.setdefault(text, []).append("xyz"[axis] + ("min", "max")[side])
+    for text, sides in thin.items():
+        yield f"boundary: the matched layer (pml) at {', '.join(sorted(sides))} {text}"

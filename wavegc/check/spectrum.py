@@ -1,0 +1,106 @@
+"""The frequencies that a case excites."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wavegc.case.schema import Case
+from wavegc.case.sources import Source
+from wavegc.case.wavelets import wavelet
+from wavegc.formulas.formula import Formula
+
+Array = NDArray[np.float64]
+
+# A Ricker wavelet is customarily resolved up to 2.5 times its peak frequency, where its spectrum
+# has fallen to 3.3 % of its peak. Other signals are held to the same level.
+RICKER_REACH = 2.5
+_EDGE_LEVEL = RICKER_REACH**2 * np.exp(1 - RICKER_REACH**2)
+
+
+@dataclass(frozen=True, order=True)
+class Band:
+    """The highest frequency that matters, and the strongest one."""
+
+    highest: float
+    dominant: float
+
+
+def band(case: Case, bounds: Array, speed: float) -> Band | None:
+    """That of the source or data with the shortest waves. None if nothing oscillates."""
+    points = np.random.default_rng(0).uniform(bounds[0], bounds[1], (2**14, bounds.shape[1]))
+    with np.errstate(all="ignore"):
+        bands = [*_driven(case, points), *_free(case, points, speed)]
+    return max((found for found in bands if 0 < found.highest < np.inf), default=None)
+
+
+def sample_times(case: Case) -> Array:
+    """Even times over the run, far closer than its steps."""
+    steps = len(case.time.nodes or ()) or case.time.end / (case.time.step or case.time.end)
+    least = 2**16 if case.time.tolerance else 2**12
+    return np.linspace(0, case.time.end, int(np.clip(16 * steps, least, 2**18)))
+
+
+def distinct_wavelets(case: Case) -> dict[int, Source]:
+    """The first point source with each wavelet, by its number."""
+    first: dict[object, tuple[int, Source]] = {}
+    for number, source in enumerate(case.sources):
+        if source.position is not None:
+            first.setdefault((source.wavelet, source.frequency, source.delay), (number, source))
+    return dict(first.values())
+
+
+def _driven(case: Case, points: Array) -> Iterator[Band]:
+    times = sample_times(case)
+    formulas = [formula for side in case.boundary.values() for formula in side.value or ()]
+    formulas += [formula for source in case.sources for formula in source.expression or ()]
+    for source in distinct_wavelets(case).values():
+        if source.wavelet == "ricker" and source.frequency:
+            yield Band(RICKER_REACH * source.frequency, source.frequency)
+        else:
+            yield _of_signal(wavelet(source)(times, 0), case.time.end)
+    for formula in formulas:
+        if "t" in formula.variables:
+            # Its signal where it is strongest
+            strength = np.abs(formula(points[:1024], times[:: len(times) // 61, None]))
+            place = points[np.nan_to_num(strength, posinf=0).max(axis=0).argmax()]
+            yield _of_signal(formula(place, times), case.time.end)
+
+
+def _of_signal(values: Array, duration: float) -> Band:
+    # Faded out, since the end of the run is no jump in the signal.
+    fade = np.sin(np.pi / 2 * np.clip(np.linspace(2, 0, len(values)), 0, 1)) ** 2
+    length = 4 * len(values)
+    amplitudes = np.abs(np.fft.rfft(np.nan_to_num(values, posinf=0, neginf=0) * fade, length))
+    if not amplitudes.max() > 0:
+        return Band(0.0, 0.0)
+    frequencies = np.fft.rfftfreq(length, duration / (len(values) - 1))
+    highest = frequencies[amplitudes >= _EDGE_LEVEL * amplitudes.max()][-1]
+    return Band(float(highest), float(frequencies[amplitudes.argmax()]))
+
+
+def _free(case: Case, points: Array, speed: float) -> Iterator[Band]:
+    """Fields that are given in space, by their Rayleigh quotients."""
+    axes = "xyz"[: points.shape[1]]
+    if case.exact:
+        times = np.linspace(0, case.time.end, len(points))
+        rate = _mean_rate(case.exact.u, "t", points, times)
+        yield Band(rate, rate)
+    for field in (case.initial.u, case.initial.v):
+        rate = speed * _mean_rate(field or (), axes, points, 0.0)
+        yield Band(rate, rate)
+
+
+def _mean_rate(
+    field: tuple[Formula, ...], variables: str, points: Array, t: Array | float
+) -> float:
+    """Cycles a unit of the variables: |derivative| / (2π |field|), in the mean square."""
+
+    def squared(formulas: list[Formula]) -> np.float64:
+        return np.nansum([formula(points, t) ** 2 for formula in formulas])
+
+    slopes = [formula.derivative(variable) for formula in field for variable in variables]
+    return float(np.sqrt(squared(slopes) / squared(list(field))) / (2 * np.pi))

@@ -1,0 +1,1 @@
+"""What several commands share: arguments, progress and the report of a failure."""

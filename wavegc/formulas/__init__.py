@@ -1,0 +1,1 @@
+"""Users' formulas in x, y, z and t: parsed, differentiated and evaluated, never executed."""

@@ -1,0 +1,150 @@
+"""From the templates in include/ to one compiled kernel, and the arguments that it takes."""
+
+from __future__ import annotations
+
+import ctypes
+import re
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from wavegc.collective import together
+from wavegc.kernels.cells import Discretisation
+from wavegc.kernels.reference import lagrange
+from wavegc.solvers.core.native import compile_library
+from wavegc.solvers.core.system import Values
+
+Constants = Mapping[str, Any]
+Weights = tuple[complex, complex, complex]  # of M, C and K
+Stages = Callable[[int, int], None]  # runs the stages of product.hpp from a first to a last one
+
+_HEADERS = ("simd", "tensor", "call", "gather", "rows", "laws", "cell", "faces", "pml", "product")
+_NUMBERS = {"float64": "double, 1", "complex128": "double, 2", "complex64": "float, 2"}
+_TYPES = {"b": "bool", "i": "int", "f": "double"}
+_INSTANCE = """
+// Unnamed, or the dynamic loader would let all kernels share the first one's tables.
+namespace {{
+struct Instance {{
+{constants}
+    using Simd = ::Simd<{number}, vector_bytes(components * power(n, dim))>;
+}};
+}}
+
+extern "C" void apply(const Call<Instance::Simd::Real>* call, int first_stage, int last_stage) {{
+    Product<Instance>::run(*call, first_stage, last_stage);
+}}
+"""
+
+
+def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Call(ctypes.Structure):
+    """The structure of the same name in call.hpp."""
+
+    _fields_ = (
+        *_fields(ctypes.c_double * 2, "m c scale mass damping"),
+        *_fields(ctypes.c_int64, "stiff damped"),
+        *_fields(ctypes.c_void_p, "x y"),
+        *_fields(ctypes.c_int64, "owned_rows local_rows"),
+        ("batch_ends", ctypes.c_int64 * 3),
+        *_fields(ctypes.c_void_p, "blocks blocks_due nodes metric moduli inertia friction"),
+        *_fields(ctypes.c_void_p, "lumped_mass lumped_damping"),
+        ("side_count", ctypes.c_int64),
+        *_fields(ctypes.c_void_p, "side_rows side_starts side_columns side_values"),
+        ("gain", ctypes.c_double * 2),
+        *_fields(ctypes.c_void_p, "rates traced traced_due neighbours face_data traces"),
+    )
+
+
+class Program:
+    """A problem's arrays, and a kernel for them in each type of number, compiled on first use."""
+
+    def __init__(self, problem: Discretisation, arrays: Mapping[str, Values]) -> None:
+        self.layout, self.arrays = problem.layout, arrays
+        self.constants = _constants(problem, arrays)
+        self._kernels: dict[np.dtype[Any], tuple[Any, Call]] = {}
+        self._single: dict[str, Values] = {}
+
+    def stages(self, weights: Weights, x: Values, y: Values, gain: complex = 0) -> Stages:
+        """y = (m M + c C + k K) x between local vectors, with every argument in place. Collective.
+
+        The result holds bare addresses: it is valid as long as x, y and this program live.
+        """
+        if x.dtype not in self._kernels:
+            with together(self.layout.halo.comm):
+                self._kernels[x.dtype] = _compile(self.constants, x.dtype), self._call(x.dtype)
+        kernel, template = self._kernels[x.dtype]
+        call = Call.from_buffer_copy(template)
+        m, c, k = weights
+        scale = k or 1
+        numbers = {"m": m, "c": c, "scale": scale, "mass": m / scale, "damping": c / scale}
+        for name, number in (numbers | {"gain": gain}).items():
+            setattr(call, name, (number.real, number.imag))
+        call.stiff, call.damped = bool(k), bool(c)
+        call.x, call.y = x.ctypes.data, y.ctypes.data
+        return partial(kernel, ctypes.byref(call))
+
+    def _call(self, dtype: np.dtype[Any]) -> Call:
+        arrays = dict(self.arrays)
+        if dtype == np.complex64:
+            self._single = {n: a.astype(np.float32) for n, a in arrays.items() if a.dtype == float}
+            arrays |= self._single
+        return Call(
+            owned_rows=self.layout.halo.owned_rows,
+            local_rows=self.layout.halo.local_rows,
+            batch_ends=self.layout.batch_ends,
+            side_count=len(arrays.get("side_rows", ())),
+            **{name: array.ctypes.data for name, array in arrays.items()},
+        )
+
+
+def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constants:
+    """What the templates know at compile time. An array that is absent has no points."""
+    line = problem.line
+    B, slopes = line.tabulate(), line.tabulate(derivative=True)
+    points = {
+        f"{name}_points": arrays[name].shape[-3] if name in arrays else 0
+        for name in ("metric", "moduli", "inertia", "friction", "rates", "face_data")
+    }
+    return points | {
+        "dim": problem.dim,
+        "n": len(line.nodes),
+        "components": problem.components,
+        "lumped": problem.lumped,
+        "rectangular": problem.rectangular,
+        "run": problem.layout.run,
+        "position": problem.layout.position,
+        "weights": line.weights,
+        "interpolation": B,
+        "derivative": lagrange(line.points, line.points, derivative=True),
+        "mass": B.T * line.weights @ B,
+        "stiffness": slopes.T * line.weights @ slopes,
+        "end_slopes": line.tabulate(line.nodes, derivative=True)[0],
+    }
+
+
+def _compile(known: Constants, dtype: np.dtype[Any]) -> Any:
+    lines = "\n".join(_declaration(name, np.asarray(value)) for name, value in known.items())
+    source = _templates() + _INSTANCE.format(number=_NUMBERS[dtype.name], constants=lines)
+    kernel = compile_library(source, f"cells-{known['dim']}d-q{known['n'] - 1}-{dtype.name}").apply
+    kernel.restype = None
+    return kernel
+
+
+def _declaration(name: str, value: Values) -> str:
+    extents = "".join(f"[{extent}]" for extent in value.shape)
+    text = str(value.tolist()).lower().replace("[", "{").replace("]", "}")
+    return f"    static constexpr {_TYPES[value.dtype.kind]} {name}{extents} = {text};"
+
+
+@cache
+def _templates() -> str:
+    """The headers as one text, so that the cache of compiled kernels notices a change in any."""
+    folder = files("wavegc.kernels") / "include"
+    text = "".join((folder / f"{name}.hpp").read_text(encoding="utf-8") for name in _HEADERS)
+    return re.sub(r'^#(pragma once|include ".*")$', "", text, flags=re.MULTILINE)

@@ -1,0 +1,1 @@
+"""Boxes and Gmsh meshes: building, distributing and naming them, and their geometry."""

@@ -1,0 +1,121 @@
+"""The mesh of a case, with the names of its boundaries and regions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from wavegc.case.schema import Case
+from wavegc.errors import InputError
+from wavegc.mesh.box import SIDES, box_plex
+from wavegc.mesh.geometry import CellMaps
+from wavegc.mesh.gmsh_mesh import imported_mesh, read_groups
+from wavegc.readers.gmsh import Groups
+from wavegc.readers.text import nearest
+
+MESH_NAME = "mesh"
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A mesh, and which of Firedrake's subdomain ids each of the user's names and numbers means.
+
+    Every exterior facet carries exactly one of `exterior_ids`, and no interior facet carries any.
+    Groups may overlap, so two keys may share ids. `interfaces` are the keys of groups of facets
+    that lie wholly inside the domain.
+    """
+
+    mesh: Any
+    boundaries: Groups
+    regions: Groups
+    bounds: NDArray[np.float64]
+    exterior_ids: tuple[int, ...]
+    interfaces: tuple[str, ...] = ()
+
+    def boundary_ids(self, key: str | int) -> tuple[int, ...]:
+        """The ids for `ds` and boundary conditions, of a boundary's name or number."""
+        known = {**dict.fromkeys(self.interfaces, ()), **self.boundaries}
+        ids = known.get(_spelling(key, known))
+        if ids is None:
+            raise InputError(_unknown(f"boundary.{key}", "boundary", key, self.boundaries))
+        if not ids:
+            raise InputError(
+                f"boundary.{key}: this group lies inside the mesh, so it is not a wall and takes "
+                f"no boundary condition. Remove the key. {_listing('boundary', self.boundaries)}"
+            )
+        return ids
+
+    def region_ids(self, key: str | int) -> tuple[int, ...]:
+        """The ids for `dx`, of a region's name or number."""
+        ids = self.regions.get(_spelling(key, self.regions))
+        if ids is None:
+            raise InputError(_unknown(f"material.regions.{key}", "region", key, self.regions))
+        return ids
+
+
+def build_domain(case: Case, comm: MPI.Comm, mesh: Any = None) -> Domain:
+    """Build the case's mesh, or name the parts of `mesh`, which is that mesh from a checkpoint."""
+    if case.mesh.file is None:
+        return _box_domain(case, comm, mesh)
+    if mesh is None:
+        mesh, groups = imported_mesh(case.mesh.file, case.mesh.refine, comm, _options(case))
+    else:
+        groups = read_groups(case.mesh.file, comm)
+    return Domain(
+        mesh=mesh,
+        boundaries={key: ids for key, ids in groups.facets.items() if ids},
+        regions=groups.cells,
+        bounds=CellMaps.of(mesh).bounds(comm),
+        exterior_ids=groups.exterior_ids,
+        interfaces=tuple(key for key, ids in groups.facets.items() if not ids),
+    )
+
+
+def distribution(case: Case) -> dict[str, Any]:
+    """Firedrake's distribution parameters. Only DG needs to see the cells of other ranks."""
+    overlap = fd.DistributedMeshOverlapType
+    return {"overlap_type": (overlap.FACET, 1) if case.space.family == "DG" else (overlap.NONE, 0)}
+
+
+def _options(case: Case) -> dict[str, Any]:
+    """Arguments of `Mesh` for a DMPlex that is distributed already."""
+    parameters = {**distribution(case), "partition": False}
+    return {"name": MESH_NAME, "distribution_parameters": parameters}
+
+
+def _box_domain(case: Case, comm: MPI.Comm, mesh: Any) -> Domain:
+    assert case.mesh.cells is not None
+    bounds = np.array(case.mesh.box, np.float64)
+    if mesh is None:
+        cells = [count << case.mesh.refine for count in case.mesh.cells]
+        plex = box_plex(bounds, cells, case.mesh.simplex, comm)
+        plex.setName(f"{MESH_NAME}_topology")
+        # The cells come row by row, which already suits the cache.
+        mesh = fd.Mesh(plex, comm=comm, reorder=False, **_options(case))
+    ids = tuple(range(1, bounds.size + 1))
+    boundaries: Groups = {key: (side,) for side in ids for key in (SIDES[side - 1], str(side))}
+    return Domain(mesh, boundaries, {}, bounds, ids)
+
+
+def _spelling(key: str | int, known: Groups) -> str:
+    """The key as the mesh spells it: letter case counts only where it tells two groups apart."""
+    alike = [name for name in known if name.casefold() == str(key).casefold()]
+    return alike[0] if len(alike) == 1 else str(key)
+
+
+def _unknown(place: str, kind: str, key: str | int, known: Groups) -> str:
+    close = nearest(str(key), known)
+    hint = f" Did you mean '{close}'?" if close else ""
+    return f"{place}: the mesh has no {kind} '{key}'.{hint} {_listing(kind, known)}"
+
+
+def _listing(kind: str, known: Groups) -> str:
+    if known:
+        return f"Its {kind} names and numbers are: {', '.join(known)}."
+    cure = "boundary.default" if kind == "boundary" else "where(condition, a, b) in [material]"
+    return f"It names no {kind} at all: use {cure}, or a Gmsh mesh with physical groups."

@@ -1,0 +1,142 @@
+"""A mesh from a Gmsh file: read on one rank, distributed, and only then refined."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import DEFAULT_PARTITIONER
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from wavegc.collective import together
+from wavegc.errors import InputError
+from wavegc.mesh.geometry import Array, CellMaps, Indices, reference_nodes
+from wavegc.mesh.tags import CELL_LABEL, FACET_LABEL, boundary_facets, mark
+from wavegc.readers.gmsh import GmshMesh, PhysicalGroups, describe, read_gmsh, row_numbers
+
+# The corners of Gmsh's tetrahedra and hexahedra, in the order that DMPlex expects.
+_PLEX_ORDER = {4: [1, 0, 2, 3], 8: [0, 3, 2, 1, 4, 5, 6, 7]}
+
+
+def imported_mesh(
+    path: Path, refine: int, comm: MPI.Comm, options: dict[str, Any]
+) -> tuple[Any, PhysicalGroups]:
+    """The mesh and its groups. `options` are passed on to Firedrake's `Mesh`."""
+    source = _read(path, comm)
+    groups, reference = comm.bcast(source and (source.groups, source.reference))
+    plex = _serial_plex(source, comm)
+    original = _distribute(plex)
+    coarse = None
+    if not np.isin(reference, (0, 1)).all():  # some nodes are not corners
+        wanted = comm.gather(original) or []
+        nodes = comm.scatter([source.nodes[cells] for cells in wanted] if source else None)
+        coarse = _maps(nodes, reference)
+    for _ in range(refine):
+        plex.setRefinementUniform(True)
+        plex = plex.refine()
+    plex.setName(f"{options['name']}_topology")
+    mesh = fd.Mesh(plex, comm=comm, **options)
+    return (mesh if coarse is None else _curved(mesh, coarse, refine)), groups
+
+
+def read_groups(path: Path, comm: MPI.Comm) -> PhysicalGroups:
+    """The groups alone, for a mesh that exists already."""
+    source = _read(path, comm)
+    groups: PhysicalGroups = comm.bcast(source and source.groups)
+    return groups
+
+
+def _read(path: Path, comm: MPI.Comm) -> GmshMesh | None:
+    source = None
+    with together(comm):
+        if comm.rank == 0:
+            source = read_gmsh(path)
+            maps = _maps(source.nodes, source.reference)
+            _refuse_tangles(maps, path)
+            if source.nodes.shape[1] > source.cells.shape[1]:
+                _refuse_tangles(_straightened(maps), path)
+    return source
+
+
+def _maps(nodes: Array, reference: Array) -> CellMaps:
+    return CellMaps(nodes, reference, simplex=bool(reference.sum(axis=1).max() == 1))
+
+
+def _straightened(maps: CellMaps) -> CellMaps:
+    corners = np.isin(maps.reference, (0, 1)).all(axis=1)
+    return _maps(maps.nodes[:, corners], maps.reference[corners])
+
+
+def _refuse_tangles(maps: CellMaps, path: Path) -> None:
+    """A cell may have either orientation, but only one."""
+    cells, dim = np.arange(len(maps.nodes)), maps.reference.shape[1]
+    middle, *at_nodes = (
+        np.linalg.det(maps.jacobians(cells, np.tile(xi, (len(cells), 1))))
+        for xi in (maps.reference.mean(axis=0), *maps.reference)
+    )
+    flat = np.abs(middle) <= 1e-12 * np.ptp(maps.nodes, axis=1).max(axis=1) ** dim
+    bad = np.flatnonzero(flat | np.any(at_nodes * np.sign(middle) < -1e-8 * np.abs(middle), axis=0))
+    if len(bad):
+        raise InputError(
+            f"mesh.file: {path}: {len(bad)} of its cells are flat or folded, the first near "
+            f"{describe(maps.nodes[bad[0]].mean(axis=0))}. In Gmsh, use smaller cells there, or "
+            "set Mesh.Smoothing = 10 and, for curved cells, Mesh.HighOrderOptimize = 2."
+        )
+
+
+def _serial_plex(source: GmshMesh | None, comm: MPI.Comm) -> PETSc.DMPlex:
+    """The labelled mesh, with all its cells on rank 0."""
+    dim = comm.bcast(source and source.vertices.shape[1])
+    cells, vertices = np.empty((0, 0), np.int64), np.empty((0, dim))
+    if source is not None:
+        cells, vertices = source.cells, source.vertices
+        if dim == 3:
+            cells = cells[:, _PLEX_ORDER[cells.shape[1]]]
+    plex = PETSc.DMPlex().createFromCellList(dim, cells.astype(PETSc.IntType), vertices, comm=comm)
+    facets, corners = boundary_facets(plex)
+    cell_ids = facet_ids = np.empty(0, np.int64)
+    if source is not None:
+        ours, theirs = np.split(row_numbers(np.vstack([corners, source.walls])), 2)
+        cell_ids, facet_ids = source.cell_ids, source.wall_ids[np.argsort(theirs)[ours]]
+    mark(plex, CELL_LABEL, np.arange(len(cells)), cell_ids)
+    mark(plex, FACET_LABEL, facets, facet_ids)
+    return plex
+
+
+def _distribute(plex: PETSc.DMPlex) -> Indices:
+    """Spread the cells over the ranks, and return the numbers that this rank's had on rank 0."""
+    partitioner = plex.getPartitioner()
+    partitioner.setType(DEFAULT_PARTITIONER)
+    migration = plex.distribute(overlap=0)
+    return _origins(migration, np.arange(*plex.getHeightStratum(0)))
+
+
+def _origins(migration: PETSc.SF | None, points: Indices) -> Indices:
+    """The numbers that points had before a migration, if there was one."""
+    if not migration:
+        return points
+    _, new, old = migration.getGraph()
+    return np.asarray(old[np.argsort(new), 1][points], np.int64)
+
+
+def _curved(mesh: Any, coarse: CellMaps, refine: int) -> Any:
+    """Bend a refinement of the straight cells, so that it fills exactly the curved ones."""
+    dim = mesh.geometric_dimension
+    coordinates = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2), name="mesh_coordinates")
+    V, fine = coordinates.function_space(), CellMaps.of(mesh)
+    nodes, first = np.unique(V.cell_node_map().values, return_index=True)
+    cells, local = np.divmod(first, V.cell_node_map().arity)
+    straight = fine(cells, reference_nodes(V)[local])
+    # Uniform refinement numbers the children of a cell consecutively.
+    parents = _origins(mesh.topology.sfBC, mesh.cell_closure[cells, -1]) >> (dim * refine)
+    xi = _straightened(coarse).invert(parents, straight)
+    bent = coarse(parents, xi)
+    # Rounding must not move a node off a straight wall.
+    rounding = 1e-13 * np.abs(coarse.nodes[parents]).max(axis=(1, 2))
+    bent = np.where(np.abs(bent - straight) <= rounding[:, None], straight, bent)
+    owned = nodes < V.node_set.size
+    coordinates.dat.data_wo[nodes[owned]] = bent[owned]
+    return fd.Mesh(coordinates, name=mesh.name)

@@ -1,0 +1,1 @@
+"""From a case to the system M u'' + C u' + K u = f that time stepping takes."""

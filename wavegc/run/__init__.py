@@ -1,0 +1,1 @@
+"""One run of a case: setting up, stepping, recording, stopping and resuming."""

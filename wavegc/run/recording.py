@@ -1,0 +1,105 @@
+"""Everything that a run keeps of its slabs: traces, history, snapshots and errors."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from wavegc.case.stations import Stations
+from wavegc.collective import on_root
+from wavegc.output.checkpoints import Tally
+from wavegc.output.journal import Mark, Table
+from wavegc.output.snapshots import Snapshots
+from wavegc.output.traces import (
+    HISTORY,
+    TRACES,
+    Passage,
+    history_table,
+    samples_due,
+    trace_rows,
+    trace_table,
+)
+from wavegc.run.clocks import Ration
+from wavegc.run.start import Start
+from wavegc.solvers.core.slab import Slab
+
+BACKLOG_NUMBERS = 1 << 15
+CHEAP_NUMBERS = 1 << 22  # Publishing so few costs no more than a checkpoint does.
+
+
+class Recorder:
+    """Writes into `folder`, going on from `start`. All methods but `has_work` are collective."""
+
+    def __init__(self, folder: Path, start: Start) -> None:
+        model, tally = start.model, start.tally
+        self._model, self._comm = model, model.mesh.comm
+        self._probe, self._meter = start.probe, start.meter
+        self._interval = model.case.receivers.interval
+        self._initial_energy = tally.initial_energy
+        self._publishing = Ration(pause=2.0)
+        self._tables: dict[str, Table] = {}  # Empty but on rank 0.
+        self._passages: list[Passage] = []
+        self._steps: list[tuple[float, ...]] = []
+        on_root(self._comm, lambda: self._open_tables(folder, start.stations, tally))
+        self._snapshots = Snapshots(folder, model, tally.snapshots)
+
+    def add(self, slab: Slab, energy: float) -> None:
+        """Take in a slab. Its energy may be NaN, for not measured."""
+        self._snapshots.add(slab)
+        if self._meter:
+            self._meter.add(slab)
+        if self._probe and (due := samples_due(slab, self._interval)):
+            seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
+            if self._tables:
+                self._passages.append(Passage(slab.start, slab.end, due, slab.table @ seen))
+        if self._tables:
+            self._steps.append((slab.end, slab.end - slab.start, energy, slab.iterations))
+
+    def has_work(self) -> bool:
+        """Whether this rank wants `catch_up` to be called."""
+        sampled = len(self._passages) * self._passages[0].coefficients.size if self._passages else 0
+        is_full = sampled + len(self._steps) >= BACKLOG_NUMBERS
+        return is_full or (bool(self._tables) and self._publishing.is_due())
+
+    def catch_up(self) -> None:
+        """Write what `add` has left waiting, and show it to readers if that is due."""
+        on_root(self._comm, self._publish if self._publishing.is_due() else self._append)
+
+    def secure(self) -> Tally:
+        """Put all that has been added safely on the disk, and return the place to go on from."""
+        marks = on_root(self._comm, self._marks)
+        errors = {key: float(x) for key, x in self._meter.totals.items()} if self._meter else {}
+        written = self._snapshots.written
+        return Tally(self._initial_energy, errors=errors, tables=marks, snapshots=written)
+
+    def close(self) -> None:
+        on_root(self._comm, self._publish)
+        self._snapshots.close()
+
+    def _open_tables(self, folder: Path, stations: Stations, tally: Tally) -> None:
+        self._tables[HISTORY] = history_table(folder, tally.tables.get(HISTORY))
+        if self._probe:
+            shape, mark = tuple(self._model.space.value_shape), tally.tables.get(TRACES)
+            self._tables[TRACES] = trace_table(
+                folder, stations.names, stations.positions, shape, mark
+            )
+        self._publish()
+
+    def _append(self) -> None:
+        for rows in trace_rows(self._passages, self._interval) if self._passages else ():
+            self._tables[TRACES].append(rows)
+        self._tables[HISTORY].append(self._steps)
+        self._passages.clear()
+        self._steps.clear()
+
+    def _marks(self) -> dict[str, Mark]:
+        self._append()
+        marks = {name: table.mark() for name, table in self._tables.items()}
+        if sum(mark.rows * mark.width for mark in marks.values()) < CHEAP_NUMBERS:
+            self._publish()
+        return marks
+
+    def _publish(self) -> None:
+        self._append()
+        with self._publishing.spending():
+            for table in self._tables.values():
+                table.publish()

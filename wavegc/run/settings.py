@@ -1,0 +1,44 @@
+"""From the tables [time] and [solver], or the same as arguments, to what the time loop takes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from wavegc.case import schema
+from wavegc.kernels.operators import TunedOperators
+from wavegc.solvers.core.system import System
+from wavegc.solvers.galerkin.cost import Choice, Extent, choose
+from wavegc.solvers.galerkin.integrator import Stepping
+from wavegc.solvers.galerkin.scheme import Scheme
+
+
+def stepping(time: schema.Time) -> Stepping:
+    scheme = Scheme.parse(time.scheme)
+    return Stepping(scheme, time.end, time.step, time.nodes, time.tolerance, time.postprocess)
+
+
+def choice(
+    V: Any, system: System, coupled: bool, time: schema.Time, solver: schema.Solver
+) -> Choice:
+    """`coupled` says that terms on facets join all of a cell's unknowns to its neighbours'."""
+    mesh = V[0].mesh()
+    per_cell = sum(part.cell_node_map().arity * part.block_size for part in V)
+    inside = sum(len(_inner_nodes(part)) * part.block_size for part in V)
+    dim, components = mesh.topological_dimension, sum(part.block_size for part in V)
+    cells = mesh.comm.allreduce(mesh.cell_set.size) * (mesh.layers - 1 if mesh.extruded else 1)
+    layers = (cells if coupled else V.dim() / components) ** (1 / dim)
+    extent = Extent(
+        dim=dim,
+        cells=cells,
+        unknowns=V.dim(),
+        separator=V.dim() / layers,
+        per_cell=per_cell * (2 if coupled else 1),
+        interior=0 if coupled else inside,
+        tuned=isinstance(system.operators, TunedOperators),
+    )
+    return choose(system, extent, stepping(time), solver.method, solver.condense, solver.rtol)
+
+
+def _inner_nodes(V: Any) -> list[int]:
+    by_dimension = V.finat_element.entity_dofs()
+    return by_dimension[max(by_dimension)][0]

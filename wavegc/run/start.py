@@ -1,0 +1,77 @@
+"""From a case, and perhaps a checkpoint, to the brink of the next step. Nothing here writes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from wavegc.case.schema import Case
+from wavegc.case.stations import Stations, receivers
+from wavegc.check import advice
+from wavegc.check.resources import require_memory
+from wavegc.model.discretise import Model, discretise
+from wavegc.output.checkpoints import Tally, load_mesh, load_state
+from wavegc.run.choice import choose_solver
+from wavegc.run.observer import Observer
+from wavegc.run.resuming import Origin
+from wavegc.run.stepping import slabs
+from wavegc.solvers.core.failure import NOT_FINITE, SolveError
+from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.system import energy
+from wavegc.space.error_norms import ErrorMeter
+from wavegc.space.points import Probe
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+@dataclass(frozen=True)
+class Start:
+    """A case that has proved valid: its model, what measures it, where it stands, what follows."""
+
+    model: Model
+    stations: Stations
+    probe: Probe | None
+    meter: ErrorMeter | None
+    method: str
+    state: State
+    energy: float
+    tally: Tally
+    slabs: Iterator[Slab]
+
+
+def set_up(case: Case, origin: Origin | None, comm: MPI.Comm, observer: Observer) -> Start:
+    """The cheap steps that may refuse the case come first, the costly ones last."""
+    require_memory(case, comm)
+    model = discretise(case, comm, mesh=load_mesh(origin.path, case, comm) if origin else None)
+    stations = receivers(case, model.mesh.geometric_dimension)
+    names = [f"receiver '{name}'" for name in stations.names]
+    probe = Probe(model.space, stations.positions, names) if names else None
+    meter = model.error_meter()
+    for warning in advice.warnings(model):
+        observer.warn(warning)
+    choice = choose_solver(model)
+    require_memory(case, comm, choice.memory_bytes)
+    ranks = f"{comm.size} ranks" if comm.size > 1 else "1 rank"
+    observer.note(f"{model.unknowns:,} unknowns on {ranks}, {case.time.scheme}, {choice.method}")
+    if origin:
+        observer.note(f"Going on from {origin.path}, at t = {origin.record.time:g}")
+        state = load_state(origin.path, origin.record, model)
+        if meter:
+            meter.totals = dict(origin.record.tally.errors)
+    else:
+        state = State.initial(*model.initial())
+    now = energy_of(model, state)
+    tally = origin.record.tally if origin else Tally(now)
+    steps = slabs(model, choice, state)
+    return Start(model, stations, probe, meter, choice.method, state, now, tally, steps)
+
+
+def energy_of(model: Model, state: State) -> float:
+    """½ vᵀMv + ½ uᵀKu, which is finite in any state that is worth keeping."""
+    value = float(energy(model.system.operators, state.fields["u"], state.fields["v"]))
+    if not math.isfinite(value):
+        raise SolveError(f"step {state.steps} (t = {state.time:g}): {NOT_FINITE}.")
+    return value

@@ -1,0 +1,16 @@
+"""A model's slabs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from wavegc.model.discretise import Model
+from wavegc.run.settings import stepping
+from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.galerkin.cost import Choice
+from wavegc.solvers.galerkin.integrator import march
+
+
+def slabs(model: Model, choice: Choice, state: State) -> Iterator[Slab]:
+    """Set the solver up now, and take a step from `state` on each iteration."""
+    return march(model.system, state, stepping(model.case.time), choice.solver)

@@ -1,0 +1,109 @@
+"""The exchange of ghost nodes between ranks, for real and complex vectors of any precision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from wavegc.kernels.reference import Indices
+from wavegc.solvers.core.system import Values
+
+_FETCH, _RETURN = 7101, 7102  # message tags
+
+
+@dataclass
+class Traffic:
+    """What one rank has sent."""
+
+    messages: int = 0
+    bytes: int = 0
+
+
+class Halo:
+    """Local vectors hold the owned rows, then only the ghosts in use, grouped by their owner.
+
+    So ghosts arrive, and their sums leave, without being copied.
+    """
+
+    def __init__(self, V: Any, used: Indices) -> None:
+        self.comm: MPI.Comm = V.mesh().comm
+        self.traffic = Traffic()
+        self._owned, self._block = V.node_set.size, V.block_size
+        ghosts = np.unique(used[used >= self._owned])
+        owners, remote = _origins(V)[ghosts - self._owned].T
+        order = np.lexsort([remote, owners])
+        self._places = np.zeros(V.node_set.total_size - self._owned, dtype=np.int32)
+        self._places[ghosts[order] - self._owned] = self._owned + np.arange(len(ghosts))
+        self.owned_rows: int = self._owned * self._block
+        self.local_rows: int = self.owned_rows + len(ghosts) * self._block
+
+        needed = np.bincount(owners, minlength=self.comm.size) * self._block
+        asked = np.empty_like(needed)
+        self.comm.Alltoall(needed, asked)
+        shared = np.empty(asked.sum(), dtype=np.int64)
+        self.comm.Alltoallv([self.rows(remote[order]), needed], [shared, asked])
+        self._ghosts = _by_rank(needed, self.owned_rows)
+        self._shared = [(rank, shared[part]) for rank, part in _by_rank(asked, 0)]
+
+    @property
+    def silent(self) -> bool:
+        """Whether this rank has no neighbour."""
+        return not (self._ghosts or self._shared)
+
+    def renumbered(self, nodes: Indices) -> Indices:
+        """Firedrake's node numbers as those of a local vector."""
+        local, ghost = nodes.copy(), nodes >= self._owned
+        local[ghost] = self._places[nodes[ghost] - self._owned]
+        return local
+
+    def rows(self, nodes: Indices) -> Indices:
+        """The rows of some nodes, with their components along the last axis."""
+        rows = nodes.astype(np.int64)[..., None] * self._block + np.arange(self._block)
+        return rows.reshape(*nodes.shape[:-1], nodes.shape[-1] * self._block)
+
+    def fetch(self, x: Values) -> Callable[[], object]:
+        """Start to fill the ghosts of x. The function that is returned completes it."""
+        requests = [self.comm.Irecv(x[part], rank, _FETCH) for rank, part in self._ghosts]
+        requests += [self._send(x.take(rows), rank, _FETCH) for rank, rows in self._shared]
+        return lambda: MPI.Request.Waitall(requests)
+
+    def give_back(self, y: Values) -> Callable[[], object]:
+        """Start to add the ghosts of y to their owners' rows; completed in the same way."""
+        sums = [(rank, rows, np.empty(len(rows), y.dtype)) for rank, rows in self._shared]
+        requests = [self.comm.Irecv(values, rank, _RETURN) for rank, _, values in sums]
+        requests += [self._send(y[part], rank, _RETURN) for rank, part in self._ghosts]
+
+        def complete() -> None:
+            MPI.Request.Waitall(requests)
+            for _, rows, values in sums:
+                np.add.at(y, rows, values)
+
+        return complete
+
+    def summed(self, y: Values) -> Values:
+        """The owned rows of y, with every rank's share."""
+        self.give_back(y)()
+        return y[: self.owned_rows]
+
+    def _send(self, values: Values, rank: int, tag: int) -> MPI.Request:
+        self.traffic.messages += 1
+        self.traffic.bytes += values.nbytes
+        return self.comm.Isend(values, rank, tag)
+
+
+def _origins(V: Any) -> Indices:
+    """The owner of each of Firedrake's ghost nodes, and its number there."""
+    origins = np.zeros((V.node_set.total_size - V.node_set.size, 2), dtype=np.int64)
+    if V.mesh().comm.size > 1:
+        _, leaves, roots = V.node_set.halo.sf.getGraph()
+        origins[leaves - V.node_set.size] = roots.reshape(-1, 2)
+    return origins
+
+
+def _by_rank(counts: Indices, start: int) -> list[tuple[int, slice]]:
+    ends = start + np.cumsum(counts)
+    return [(int(r), slice(ends[r] - counts[r], ends[r])) for r in np.flatnonzero(counts)]

@@ -1,0 +1,1 @@
+"""From a case's formulas, grids and regions to coefficients on the mesh."""

@@ -1,0 +1,89 @@
+"""The layers' equations in a few cells that are stretched along the same axes.
+
+With J the product of all the S_j, the stretched equation is
+
+    J (inertia a + friction v) - Σ_j ∂_j (J / S_j) flux_j(∂_l u / S_l) = f.
+
+Each factor is a first-order filter in time, with one variable z at each quadrature point:
+
+    g / S = g - d z,  z' = g - (α + d) z;        S g = g + d z,  z' = g - α z.
+
+So each stretched axis has dim + 1 filters: one divides the gradient along it, and the others
+multiply the remaining fluxes and the inertial force.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from wavegc.mesh.geometry import Array
+from wavegc.physics.equation import Equation
+from wavegc.physics.medium import Medium
+from wavegc.solvers.core.system import Values
+from wavegc.space.pml.damping import Stretch
+from wavegc.space.quadrature.batch import Batch
+from wavegc.space.quadrature.cell_matrices import Couplings
+
+
+class Patch:
+    """Nodal arrays are [component, cell, node]. Filters are [axis, slot, component, cell, point].
+
+    Slot j is for direction j of the gradient or the flux, and the last one for the inertial force.
+    """
+
+    def __init__(self, batch: Batch, equation: Equation, medium: Medium, stretch: Stretch) -> None:
+        self.batch, self.equation, self.stretch = batch, equation, stretch
+        self.medium = medium.map(batch.coefficient)
+        self.damping = np.moveaxis(stretch.damping(batch.points), -1, 0).copy()
+        self.dim, self.components = len(self.damping), batch.space.block_size
+        self.axes = [axis for axis, d in enumerate(self.damping) if d.any()]
+        self.shape = len(self.axes), self.dim + 1, self.components, *self.damping.shape[1:]
+
+    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+        """z', where z = past + s z'."""
+        return self._filtered(s, past, self.batch.gradients(u), self._inertial(v, a))[0]
+
+    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+        """The stretched equation's force less the plain one's."""
+        gradient, inertial = self.batch.gradients(u), self._inertial(v, a)
+        plain = self._terms(gradient, inertial)
+        extra = self._filtered(s, past, gradient, inertial)[1] - plain
+        flux = extra[:-1].swapaxes(0, 1)
+        return self.batch.against_gradients(flux) + self.batch.against_basis(extra[-1])
+
+    def couplings(self, s: complex) -> Couplings:
+        """L(s), the force for each basis function when the filters have no past."""
+        S = np.moveaxis(self.stretch(self.batch.points, s), -1, 0)
+        J = S.prod(axis=0)
+        return Couplings(self.batch, self.equation, self.medium, s, J - 1, J / (S[:, None] * S) - 1)
+
+    def _filtered(
+        self, s: complex, past: Values, gradient: Values, inertial: Values
+    ) -> tuple[Values, Values]:
+        """The filters' rates, and the stretched fluxes and inertial force. Spoils `gradient`."""
+        alpha, rates = self.stretch.alpha, np.empty(self.shape, gradient.dtype)
+
+        def run(row: int, slot: int, g: Values, decay: Array | float, gain: Array) -> None:
+            start, rate = past[row, slot], rates[row, slot]
+            np.multiply(g - decay * start, 1 / (1 + s * decay), out=rate)
+            g += gain * (start + s * rate)
+
+        for row, axis in enumerate(self.axes):
+            run(row, axis, gradient[axis], alpha + self.damping[axis], -self.damping[axis])
+        terms = self._terms(gradient, inertial)
+        for (row, axis), slot in product(enumerate(self.axes), range(self.dim + 1)):
+            if slot != axis:
+                run(row, slot, terms[slot], alpha, self.damping[axis])
+        return rates, terms
+
+    def _inertial(self, v: Values, a: Values) -> Values:
+        force = self.medium.inertia * self.batch.values(a)
+        if self.medium.friction is not None:
+            force += self.medium.friction * self.batch.values(v)
+        return force
+
+    def _terms(self, gradient: Values, inertial: Values) -> Values:
+        flux = self.equation.flux(self.medium, gradient.swapaxes(0, 1))
+        return np.array([*zip(*flux, strict=True), inertial])

@@ -1,0 +1,178 @@
+"""The matched layers of a model, as the memory of its system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from wavegc.case.schema import Case
+from wavegc.kernels.operators import TunedOperators
+from wavegc.mesh.domain import Domain
+from wavegc.mesh.geometry import Array, Indices
+from wavegc.physics.catalogue import EQUATIONS
+from wavegc.physics.medium import Medium
+from wavegc.solvers.core.matrices import Rows, owned_rows, summed_parts
+from wavegc.solvers.core.system import Operators, Past, ShiftedProduct, Values, Vector
+from wavegc.space.elements import coefficient_from, coefficient_space, degree_of
+from wavegc.space.forms import form_rule, varies
+from wavegc.space.halo import Halo
+from wavegc.space.pml.damping import Stretch, find_stretch
+from wavegc.space.pml.filters import Patch
+from wavegc.space.quadrature.cell_matrices import summed_entries
+from wavegc.space.quadrature.sampler import Sampler
+
+_PATCH_VALUES = 2**12  # of one filter, so that a patch's work stays in the cache
+_SKEW = np.array([1, 0.7548776662, 0.5698402910])  # a direction in which points do not tie
+
+
+def matched_layer(
+    case: Case, domain: Domain, sampler: Sampler, medium: Medium
+) -> tuple[Medium, MatchedLayer]:
+    """The medium to go on with, and the layers that the case's boundary asks for. Collective."""
+    V, equation, lumped = sampler.space, EQUATIONS[case.equation], case.space.mass == "lumped"
+    rule = form_rule(V, lumped, varies(medium))
+    stretch = find_stretch(case, domain, sampler, rule, medium)
+    if lumped and equation.is_vector:
+        medium = _with_friction(medium, stretch, sampler)
+    kinds = np.zeros(V.mesh().cell_set.size, dtype=int)
+    for batch in sampler.cells(rule, stretch.cells):
+        stretched = stretch.damping(batch.points).any(axis=1)
+        kinds[batch.cells] = stretched @ 2 ** np.arange(stretched.shape[1])
+    patches = []
+    for kind in np.unique(kinds[stretch.cells]):
+        for batch in sampler.cells(rule, np.flatnonzero(kinds == kind)):
+            count = len(batch.cells) * len(batch.reference.xi) * V.block_size // _PATCH_VALUES
+            for cells in np.array_split(batch.cells, np.clip(count, 1, len(batch.cells))):
+                patches.append(Patch(replace(batch, cells=cells), equation, medium, stretch))
+    return medium, MatchedLayer(V, stretch, patches)
+
+
+def _with_friction(medium: Medium, stretch: Stretch, sampler: Sampler) -> Medium:
+    """Lumped elastic cells have modes at the scale of their nodes that grow slowly in a layer.
+
+    They would show after some hundred passages of the wave. A trace of friction stops them.
+    """
+    degree = degree_of(sampler.space)
+    space = coefficient_space(sampler.mesh, degree)
+    values = np.empty(space.cell_node_map().values.shape)
+    for batch in sampler.nodes(space):
+        local = medium.map(batch.coefficient)
+        rate = stretch.friction(batch.points)
+        values[batch.cells] = local.inertia * rate + (
+            0 if local.friction is None else local.friction
+        )
+    return replace(medium, friction=coefficient_from(sampler.mesh, degree, values))
+
+
+class MatchedLayer:
+    """Implements `Memory`. z holds the patches' filters, one patch after another.
+
+    As stored, z has a row for each of `cells`, with the columns [axis, slot, component, point].
+    There a cell's points are in the order of their place, which no partition changes.
+    """
+
+    def __init__(self, V: Any, stretch: Stretch, patches: list[Patch]) -> None:
+        self.space, self.stretch, self.patches, self.cells = V, stretch, patches, stretch.cells
+        self.halo = Halo(V, V.cell_node_map().values[self.cells])
+        nodes = (self.halo.renumbered(patch.batch.nodes) for patch in patches)
+        self.rows = [np.moveaxis(self.halo.rows(n[..., None]), -1, 0).copy() for n in nodes]
+        ends = np.cumsum([0, *(np.prod(patch.shape) for patch in patches)])
+        self.pieces = [slice(*ends[i : i + 2]) for i in range(len(patches))]
+
+        dim = V.mesh().geometric_dimension
+        points = self.halo.comm.allreduce(patches[0].shape[-1] if patches else 0, op=max)
+        self.stored_shape = len(self.cells), dim, dim + 1, V.block_size, points
+        self.places = np.concatenate([np.empty(0, int), *map(self._places, patches)])
+
+    def restore(self, stored: Array | None) -> Vector:
+        return np.zeros(len(self.places)) if stored is None else stored.take(self.places)
+
+    def store(self, z: Vector) -> Array:
+        stored = np.zeros((len(self.cells), np.prod(self.stored_shape[1:])))
+        stored.ravel()[self.places] = z
+        return stored
+
+    def rate(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
+        rates = np.empty(len(self.places), u.dtype)
+        for patch, piece, inputs in self._inputs(past, u, v, a):
+            rates[piece] = patch.rate(s, *inputs).ravel()
+        return rates
+
+    def force(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
+        shares = [patch.force(s, *inputs) for patch, _, inputs in self._inputs(past, u, v, a)]
+        return self._summed(shares, u.dtype)
+
+    def diagonal(self, s: complex) -> Values:
+        return self._summed((patch.couplings(s).diagonal() for patch in self.patches), complex)
+
+    def matrix(self, s: complex) -> Rows:
+        V, couplings = self.space, [patch.couplings(s) for patch in self.patches]
+        local = summed_entries(couplings, V.node_set.total_size * V.block_size, s)
+        numbers = V.dof_dset.lgmap.indices.astype(PETSc.IntType)
+        parts = summed_parts(self.halo.comm, local, numbers, self.halo.owned_rows)
+        real, *imaginary = map(owned_rows, parts)
+        return real + 1j * imaginary[0] if imaginary else real
+
+    def shifted(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct:
+        if isinstance(operators, TunedOperators):
+            return operators.stretched(s, single, self.stretch)
+        return _WithLayer(operators.shifted(s, single), self, s)
+
+    def _inputs(self, past: Past, *fields: Values) -> Iterator[tuple[Patch, slice, list[Values]]]:
+        """For each patch: its piece of z, and its part of the past and of each field."""
+        local = [self._with_ghosts(field) for field in fields]
+        for patch, piece, rows in zip(self.patches, self.pieces, self.rows, strict=True):
+            yield patch, piece, [past(piece).reshape(patch.shape), *(x.take(rows) for x in local)]
+
+    def _with_ghosts(self, owned: Values) -> Values:
+        if self.halo.silent:
+            return owned
+        local = np.pad(owned, (0, self.halo.local_rows - len(owned)))
+        self.halo.fetch(local)()
+        return local
+
+    def _summed(self, shares: Iterable[Values], dtype: Any) -> Values:
+        total = np.zeros(self.halo.local_rows, dtype)
+        for rows, share in zip(self.rows, shares, strict=True):
+            np.add.at(total, rows.ravel(), share.ravel())
+        return self.halo.summed(total)
+
+    def _places(self, patch: Patch) -> Indices:
+        """Where each of a patch's variables is stored."""
+        points = patch.batch.points
+        heights = (points - points.mean(axis=1, keepdims=True)) @ _SKEW[: patch.dim]
+        axis, slot, component = np.ix_(np.array(patch.axes), *map(np.arange, patch.shape[1:3]))
+        cell = np.searchsorted(self.cells, patch.batch.cells)[:, None]
+        filters = (index[..., None, None] for index in (axis, slot, component))
+        point = heights.argsort(axis=1).argsort(axis=1)
+        return np.ravel_multi_index((cell, *filters, point), self.stored_shape).ravel()
+
+
+@dataclass(frozen=True)
+class _WithLayer:
+    """A shifted product whose operators cannot stretch: L(s) is the force without a past."""
+
+    product: ShiftedProduct
+    layer: MatchedLayer
+    s: complex
+
+    @property
+    def x(self) -> Values:
+        return self.product.x
+
+    @property
+    def y(self) -> Values:
+        return self.product.y
+
+    def __call__(self) -> None:
+        self.product()
+        s, x = self.s, self.x.astype(complex)
+        self.y[:] += self.layer.force(s, _at_rest, s * x, x, x / s)
+
+
+def _at_rest(piece: slice) -> Values:
+    return np.zeros(piece.stop - piece.start)

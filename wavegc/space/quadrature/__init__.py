@@ -1,0 +1,1 @@
+"""Integrals over cells and facets in NumPy, so that no formula is ever compiled."""

@@ -1,1 +1,0 @@
-"""Whole studies of a case: advice, a run, a convergence series."""

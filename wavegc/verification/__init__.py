@@ -1,0 +1,1 @@
+"""Studies that measure errors: convergence series and the paper's tables."""

@@ -15,19 +15,19 @@ from benchmarks.problems import shot
 from benchmarks.problems.nodes import in_place_order
 from wavegc.case.load import parse_case
 from wavegc.model.discretise import Model, discretise
-from wavegc.run.choice import Choice, choose_solver
+from wavegc.run.settings import SolverChoice, choose_solver
 from wavegc.run.stepping import slabs
-from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.space.points import Probe
 
 
-def plan(case: dict[str, Any]) -> tuple[Model, Choice]:
+def plan(case: dict[str, Any]) -> tuple[Model, SolverChoice]:
     """The discretisation and its solver, with nothing assembled yet."""
     model = discretise(parse_case(case, Path()), MPI.COMM_WORLD)
     return model, choose_solver(model)
 
 
-def begin(case: dict[str, Any]) -> tuple[Model, Choice, Iterator[Slab]]:
+def begin(case: dict[str, Any]) -> tuple[Model, SolverChoice, Iterator[PolynomialSlab]]:
     """All of a run's set-up."""
     model, choice = plan(case)
     return model, choice, slabs(model, choice, State.initial(*model.initial()))

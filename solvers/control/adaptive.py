@@ -10,10 +10,10 @@ from math import floor, log, sqrt
 
 import numpy as np
 
-from wavegc.solvers.control.signal_resolution import Lookout
+from wavegc.solvers.control.signal_resolution import SignalResolutionCheck
 from wavegc.solvers.control.steps import landing
 from wavegc.solvers.core.failure import SolveError
-from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.spd_solve import solve_definite
 from wavegc.solvers.core.system import System, energy, total
 from wavegc.solvers.galerkin.dirichlet import boundary_values
@@ -32,7 +32,7 @@ class AdaptiveSteps:
     ) -> None:
         self.system, self.end, self.first, self.tolerance = system, end, first, tolerance
         signals = system.loads + system.fixed_values
-        self.lookout = Lookout(signals, end, first, degree + 1, tolerance)
+        self.resolution_check = SignalResolutionCheck(signals, end, first, degree + 1, tolerance)
         self.expected = self._expected_size()
 
     def propose(self, state: State) -> float | None:
@@ -40,7 +40,7 @@ class AdaptiveSteps:
         while True:
             step = self.first * RUNG**rung
             node = landing(state.time, state.time + step, self.end)
-            if node is None or self.lookout.resolves(state.time, node):
+            if node is None or self.resolution_check.resolves(state.time, node):
                 break
             rung -= 1
         if node is not None and step < SHORTEST * self.end:
@@ -50,7 +50,7 @@ class AdaptiveSteps:
             )
         return node
 
-    def review(self, slab: Slab, correction: float) -> tuple[bool, dict[str, float]]:
+    def review(self, slab: PolynomialSlab, correction: float) -> tuple[bool, dict[str, float]]:
         fields, known = slab.state.fields, slab.state.scalars.get("size", 0.0)
         size = max(known, sqrt(2 * abs(energy(self.system.operators, fields["u"], fields["v"]))))
         excess = correction / (self.tolerance * max(size, self.expected, np.finfo(float).tiny))
@@ -68,7 +68,7 @@ class AdaptiveSteps:
         Measured against the solution so far, the faint start of a wavelet would need as short
         steps as its peak. This is one implicit Euler step from rest, as long as the burst.
         """
-        if (burst := self.lookout.first_burst()) is None:
+        if (burst := self.resolution_check.first_burst()) is None:
             return 0.0
         system, (t, s) = self.system, burst
         load = total(system.loads, system.operators.rows, t)

@@ -18,7 +18,7 @@ from math import hypot, perm, sqrt
 import numpy as np
 
 from wavegc.solvers.core.legendre import evaluate, integration
-from wavegc.solvers.core.slab import Slab
+from wavegc.solvers.core.slab import PolynomialSlab
 from wavegc.solvers.core.system import System, energy, total
 
 # Of even steps, one stands for so many: in the phase error, and in the correction where a step is
@@ -43,13 +43,13 @@ class Estimator:
         self.between = dict(enumerate(peaks, m))  # the error for a unit derivative of each order
         self.pade = 1 / (perm(2 * m, m) * perm(2 * m + 1, m + 1))
 
-    def correction(self, slab: Slab) -> float:
+    def correction(self, slab: PolynomialSlab) -> float:
         """The largest size of the last lifting's correction, or 0 on a slab that is passed over."""
         if slab.state.steps > self.every and slab.state.steps % self.every:
             return 0.0
         return float(self.between[slab.degree] * self._derivative(slab, slab.degree))
 
-    def totals(self, slab: Slab, correction: float) -> dict[str, float]:
+    def totals(self, slab: PolynomialSlab, correction: float) -> dict[str, float]:
         """The running figures, with this slab added."""
         before, tau, m, n = slab.state.scalars, slab.end - slab.start, self.stages, slab.degree
         drift, kicks = before.get("drift", 0.0), before.get("kicks", 0.0)
@@ -73,16 +73,16 @@ class Estimator:
         estimate = max(before.get("error_estimate", 0.0), hypot(between, nodal + drift, kicks))
         return {"drift": drift, "kicks": kicks, "last_step": tau, "error_estimate": estimate}
 
-    def _derivative(self, slab: Slab, n: int) -> float:
+    def _derivative(self, slab: PolynomialSlab, n: int) -> float:
         """From the coefficient of P_n."""
         u, v = slab.table[:, n] @ slab.basis
         return sqrt(2 * abs(energy(self.system.operators, u, v))) * perm(2 * n, n)
 
-    def _turn(self, slab: Slab, highest: float) -> float:
+    def _turn(self, slab: PolynomialSlab, highest: float) -> float:
         """ωτ, from two derivatives that are in phase."""
         return sqrt(highest / max(self._derivative(slab, slab.degree - 2), highest / 1e6))
 
-    def _free_share(self, slab: Slab) -> float:
+    def _free_share(self, slab: PolynomialSlab) -> float:
         """The share of the motion that no data keep in phase."""
         system, middle = self.system, (slab.start + slab.end) / 2
         if not system.loads and not system.fixed_values:

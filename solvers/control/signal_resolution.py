@@ -8,8 +8,9 @@ from math import ceil
 
 import numpy as np
 
+from wavegc.arrays import Vector
 from wavegc.solvers.core.legendre import evaluate
-from wavegc.solvers.core.system import Signal, Vector
+from wavegc.solvers.core.system import Signal
 
 FEWEST_TIMES, MOST_TIMES = 2**17, 2**22  # of the grid over the whole run
 TIMES_A_FIRST_STEP = 16
@@ -27,7 +28,7 @@ class _Peak:
     duration: float  # the signal's integral over the height
 
 
-class Lookout:
+class SignalResolutionCheck:
     """Compares each signal, on a fine grid of times, with the polynomial that a step would see."""
 
     def __init__(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import floor
 from typing import Protocol
 
-from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.slab import PolynomialSlab, State
 
 SLIVER = 1e-7  # of a step: nodes closer than this differ by rounding alone
 
@@ -18,12 +18,12 @@ class StepControl(Protocol):
     def propose(self, state: State) -> float | None:
         """The next node, or None at the end."""
 
-    def review(self, slab: Slab, correction: float) -> tuple[bool, dict[str, float]]:
+    def review(self, slab: PolynomialSlab, correction: float) -> tuple[bool, dict[str, float]]:
         """Whether the slab stands, and what the state should remember either way."""
 
 
 class _Unconditional:
-    def review(self, slab: Slab, correction: float) -> tuple[bool, dict[str, float]]:
+    def review(self, slab: PolynomialSlab, correction: float) -> tuple[bool, dict[str, float]]:
         return True, {}
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
+from wavegc.arrays import Array
+
 Exact = NDArray[np.object_]
-Table = NDArray[np.float64]
 
 
 def integration(size: int) -> Exact:
@@ -35,7 +36,7 @@ def derivative_at_start(size: int, order: int) -> Exact:
     )
 
 
-def evaluate(table: Table, s: ArrayLike, derivative: int = 0) -> Table:
+def evaluate(table: Array, s: ArrayLike, derivative: int = 0) -> Array:
     """A derivative of each polynomial of the table, with a row for each point."""
     derived = legendre.legder(table, derivative, scl=2) if derivative else table
     x = 2 * np.atleast_1d(np.asarray(s, dtype=float)) - 1

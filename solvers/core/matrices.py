@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array
 
-from wavegc.solvers.core.system import Indices, Operators, ShiftedProduct, Values, Vector
+from wavegc.arrays import Indices, Values, Vector
+from wavegc.solvers.core.system import Operators, ShiftedProduct
 
 Rows: TypeAlias = csr_array  # the rows that this rank owns, with global column numbers
 

@@ -14,6 +14,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from wavegc.environment import cpu_name
+
 _FLAGS = ("-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd")
 
 
@@ -23,7 +25,7 @@ def compile_library(source: str, name: str) -> ctypes.CDLL:
     source = Path(__file__).with_suffix(".hpp").read_text(encoding="utf-8") + source
     tuning = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
     command = [*shlex.split(os.environ.get("CXX", "c++")), *_FLAGS, tuning, "-shared", "-fPIC"]
-    key = hashlib.sha256("\n".join([source, *command, _processor()]).encode()).hexdigest()
+    key = hashlib.sha256("\n".join([source, *command, cpu_name()]).encode()).hexdigest()
     library = Path(os.environ["WAVEGC_KERNEL_CACHE_DIR"]) / f"{name}-{key[:20]}.so"
     if not library.exists():
         library.parent.mkdir(parents=True, exist_ok=True)
@@ -54,13 +56,3 @@ def _compile(command: list[str], source: str, library: Path) -> None:
         except subprocess.CalledProcessError as error:
             raise RuntimeError(f"Compiling {library.name} failed:\n{error.stderr}") from None
         built.replace(library)
-
-
-@cache
-def _processor() -> str:
-    """The instruction sets of this CPU, on which a library's use depends."""
-    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        for line in lines:
-            if line.startswith(("flags", "Features")):
-                return line
-    return platform.machine() + platform.processor()

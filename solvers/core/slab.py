@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wavegc.solvers.core.legendre import Table, evaluate
-from wavegc.solvers.core.system import Vector
+from wavegc.arrays import Array, Vector
+from wavegc.solvers.core.legendre import evaluate
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Slab:
+class PolynomialSlab:
     """u and v = u' as polynomials in time: combinations of a few basis vectors.
 
     To follow a linear function of the solution, such as a receiver, apply it to the basis once
@@ -39,7 +39,7 @@ class Slab:
     start: float
     end: float
     basis: NDArray[np.float64]  # [vector, owned row]
-    table: Table  # [u and v, Legendre coefficient, vector]
+    table: Array  # [u and v, Legendre coefficient, vector]
     iterations: int
     state: State  # at the end
 
@@ -47,7 +47,7 @@ class Slab:
     def degree(self) -> int:
         return int(self.table.shape[1] - 1)
 
-    def weights(self, field: Literal["u", "v"], times: ArrayLike, derivative: int = 0) -> Table:
+    def weights(self, field: Literal["u", "v"], times: ArrayLike, derivative: int = 0) -> Array:
         """The matrix [time, vector] that takes the basis to a derivative of u or v."""
         tau = self.end - self.start
         s = (np.asarray(times) - self.start) / tau

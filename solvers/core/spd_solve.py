@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
+from wavegc.arrays import Indices, Vector
 from wavegc.solvers.core.failure import require_convergence
-from wavegc.solvers.core.system import Indices, Operators, Vector
+from wavegc.solvers.core.system import Operators
 
 
 def solve_definite(

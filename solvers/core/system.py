@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from wavegc.arrays import Indices, Values, Vector
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -15,9 +17,6 @@ if TYPE_CHECKING:
 
     from wavegc.solvers.core.matrices import Matrices, Rows
 
-Vector = NDArray[np.float64]  # the rows that this rank owns
-Indices = NDArray[np.integer]
-Values = NDArray[Any]  # real or complex
 Past = Callable[[slice], Values]  # a long vector, made piece by piece so that it stays in the cache
 
 
@@ -62,7 +61,7 @@ class Operators(Protocol):
         """The product with M/s + C + sK, in single precision if that is asked for and faster."""
 
 
-class Memory(Protocol):
+class AuxiliaryState(Protocol):
     """Local variables z that follow the solution, and act back on it as a force.
 
     With them the equation is M u'' + C u' + K u + force(z) = f. They are linear, so at a given
@@ -109,7 +108,7 @@ class System:
     loads: tuple[Signal, ...] = ()  # f is their sum
     fixed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # Dirichlet rows
     fixed_values: tuple[Signal, ...] = ()  # on disjoint parts of `fixed`; the rest stays zero
-    memory: Memory | None = None
+    memory: AuxiliaryState | None = None
     # For a preconditioner: roughly M/s + C + sK among a few owned rows. Not collective.
     block: Callable[[Indices, complex], csr_array] | None = None
 

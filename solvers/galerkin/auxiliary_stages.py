@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from wavegc.solvers.core.legendre import Table
-from wavegc.solvers.core.system import Memory, Values, Vector
-from wavegc.solvers.shifted.schur import Block, SchurForm
+from wavegc.arrays import Array, Values, Vector
+from wavegc.solvers.core.system import AuxiliaryState
+from wavegc.solvers.shifted.schur import SchurBlock, SchurForm
 
 
-class MemoryStages:
+class AuxiliaryStages:
     """The m coefficients of z' on one slab, found block by block beside those of v'."""
 
-    def __init__(self, memory: Memory, stored: Table | None, schur: SchurForm, tau: float) -> None:
+    def __init__(
+        self, memory: AuxiliaryState, stored: Array | None, schur: SchurForm, tau: float
+    ) -> None:
         self.memory, self.schur, self.tau = memory, schur, tau
         z = memory.restore(stored)
         self.basis = np.empty((1 + len(schur.T), len(z)))  # z at the start, then the coefficients
         self.basis[0] = z
 
-    def force(self, block: Block, u: Table, v: Table, a: Table) -> Values:
+    def force(self, block: SchurBlock, u: Array, v: Array, a: Array) -> Values:
         """Begin a block: the force on it, before its own unknowns have changed u, v and a."""
         self.block, self.motion = block, [block.join(field) for field in (u, v, a)]
         return self.memory.force(self.tau * block.shift, self._past, *self.motion)
@@ -30,7 +32,7 @@ class MemoryStages:
         for row, part in enumerate(self.block.split(rate), 1 + self.block.rows.start):
             self.basis[row] = part
 
-    def at_end(self) -> Table:
+    def at_end(self) -> Array:
         return self.memory.store(np.append(1, self.tau * self.schur.W[0]) @ self.basis)
 
     def _past(self, piece: slice) -> Values:
@@ -39,7 +41,7 @@ class MemoryStages:
         return self.block.join(weights @ self.basis[: 1 + rows.start, piece])
 
 
-def force_at_node(memory: Memory, stored: Table | None, fields: list[Vector]) -> Vector:
+def force_at_node(memory: AuxiliaryState, stored: Array | None, fields: list[Vector]) -> Vector:
     """The force, given u and v; or its derivative in time, given a as well."""
     z = memory.restore(stored)
     if len(fields) > 2:

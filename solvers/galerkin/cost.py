@@ -14,7 +14,7 @@ from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.integrator import Stepping
 from wavegc.solvers.galerkin.tableau import tableau
 from wavegc.solvers.shifted.assembled import split_preconditioner
-from wavegc.solvers.shifted.methods import STEP_SIZES_KEPT, Method, Solver
+from wavegc.solvers.shifted.methods import STEP_SIZES_KEPT, Method, SolverOptions
 from wavegc.solvers.shifted.stiffness import stiffness
 
 KERNEL = 4.5e-9  # a row in an iteration of COCG
@@ -26,7 +26,7 @@ FACTOR_BYTES = 2e9  # the most that a rank spends on factors
 
 
 @dataclass(frozen=True)
-class Extent:
+class ProblemSize:
     """The shape of a discretisation, as far as the cost depends on it."""
 
     dim: int
@@ -39,10 +39,10 @@ class Extent:
 
 
 @dataclass(frozen=True)
-class Choice:
+class SolverChoice:
     """A solver, why it was chosen, and the memory that it needs on all ranks together."""
 
-    solver: Solver
+    solver: SolverOptions
     reason: str
     memory_bytes: int
 
@@ -63,12 +63,12 @@ class _Cost:
 
 def choose(
     system: System,
-    extent: Extent,
+    extent: ProblemSize,
     stepping: Stepping,
     method: Method | Literal["auto"],
     condense: bool | Literal["auto"],
     rtol: float,
-) -> Choice:
+) -> SolverChoice:
     """Settle whatever is "auto"."""
     if condense == "auto":
         condense = extent.interior >= extent.per_cell / 5
@@ -86,14 +86,16 @@ def choose(
         others = [f"{name} {c.seconds / cost.seconds:.1f} times" for name, c in costs.items()]
         reason = f"by estimate, {' and '.join(others)} as long" if others else "no factor fits"
     condense = work.condense and chosen != "matrix-free"
-    return Choice(Solver(chosen, condense, rtol, work.factor_splits), reason, int(cost.memory))
+    return SolverChoice(
+        SolverOptions(chosen, condense, rtol, work.factor_splits), reason, int(cost.memory)
+    )
 
 
 class _Work:
     """A run's counts, and from them each method's cost."""
 
     def __init__(
-        self, system: System, extent: Extent, stepping: Stepping, condense: bool, rtol: float
+        self, system: System, extent: ProblemSize, stepping: Stepping, condense: bool, rtol: float
     ) -> None:
         self.system, self.extent, self.condense, self.digits = system, extent, condense, -log(rtol)
         lengths = stepping.lengths()

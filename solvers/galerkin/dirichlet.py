@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from wavegc.solvers.core.system import Signal, System, Vector, total
+from wavegc.arrays import Vector
+from wavegc.solvers.core.system import Signal, System, total
 from wavegc.solvers.galerkin.tableau import Tableau
 
 

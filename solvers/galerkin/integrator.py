@@ -12,11 +12,11 @@ from wavegc.solvers.control.adaptive import AdaptiveSteps
 from wavegc.solvers.control.estimate import Estimator
 from wavegc.solvers.control.steps import EvenSteps, GivenNodes, StepControl
 from wavegc.solvers.core.failure import SolveError
-from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.galerkin.stepper import Stepper
-from wavegc.solvers.shifted.methods import Solver
+from wavegc.solvers.shifted.methods import SolverOptions
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ class Stepping:
         return {step: max(round(self.end / step), 100 if self.tolerance else 1)}
 
 
-def march(system: System, state: State, stepping: Stepping, solver: Solver) -> Iterator[Slab]:
+def march(
+    system: System, state: State, stepping: Stepping, solver: SolverOptions
+) -> Iterator[PolynomialSlab]:
     """Set up for the first step now, and return the slabs from `state` on, one at a time."""
     if solver.assembles:
         system = replace(system, operators=system.matrices())
@@ -67,7 +69,7 @@ def march(system: System, state: State, stepping: Stepping, solver: Solver) -> I
 
 def _slabs(
     state: State, stepping: Stepping, stepper: Stepper, estimator: Estimator, control: StepControl
-) -> Iterator[Slab]:
+) -> Iterator[PolynomialSlab]:
     scheme, tableau, liftings = stepping.scheme, stepper.tableau, stepping.liftings
     reported = tableau.lifted[liftings][:, : scheme.stages + liftings + 1]
     while True:

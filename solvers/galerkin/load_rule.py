@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import roots_jacobi
 
-from wavegc.solvers.core.legendre import Table, evaluate
+from wavegc.arrays import Array
+from wavegc.solvers.core.legendre import evaluate
 from wavegc.solvers.galerkin.scheme import Scheme
 
 
@@ -21,9 +22,9 @@ class LoadRule:
     """Samples of a function on the unit slab, and what the scheme makes of them."""
 
     samples: tuple[tuple[float, int], ...]  # (point, order of the derivative)
-    moments: Table  # from the samples to the load's coefficients of P_0 … P_(m-1)
+    moments: Array  # from the samples to the load's coefficients of P_0 … P_(m-1)
 
-    def project(self, at: Callable[[float, int], Table], start: float, end: float) -> Table:
+    def project(self, at: Callable[[float, int], Array], start: float, end: float) -> Array:
         """The m coefficients of `at(t, derivative)` on a slab."""
         tau = end - start
         values = [at((1 - s) * start + s * end, order) * tau**order for s, order in self.samples]

@@ -8,16 +8,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from wavegc.arrays import Array, Vector
 from wavegc.solvers.core.failure import NOT_FINITE, SolveError
-from wavegc.solvers.core.legendre import Table, evaluate
-from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.legendre import evaluate
+from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.spd_solve import solve_definite
-from wavegc.solvers.core.system import System, Vector, total
-from wavegc.solvers.galerkin.auxiliary_stages import MemoryStages, force_at_node
+from wavegc.solvers.core.system import System, total
+from wavegc.solvers.galerkin.auxiliary_stages import AuxiliaryStages, force_at_node
 from wavegc.solvers.galerkin.dirichlet import boundary_values, impose_motion
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.galerkin.tableau import tableau
-from wavegc.solvers.shifted.methods import Solver, SolverCache
+from wavegc.solvers.shifted.methods import SolverCache, SolverOptions
 
 # A slab hands a = v' and its derivative to the next, which costs no solve but lets the solver's
 # errors add up. They are taken afresh from the equation this often, and when the step has grown.
@@ -28,7 +29,7 @@ ANCHOR_GROWTH = 3.0
 class Stepper:
     """Takes a state to a later time. The slab that it returns has had every lifting."""
 
-    def __init__(self, system: System, scheme: Scheme, solver: Solver) -> None:
+    def __init__(self, system: System, scheme: Scheme, solver: SolverOptions) -> None:
         self.system = system
         self.tableau = tableau(scheme, moving=bool(system.fixed_values))
         self.solvers = SolverCache(system, self.tableau.schur.blocks, solver)
@@ -45,7 +46,7 @@ class Stepper:
             )
         return replace(state, scalars=state.scalars | {"shortest_step": shortest})
 
-    def advance(self, state: State, end: float) -> Slab:
+    def advance(self, state: State, end: float) -> PolynomialSlab:
         """The slab from a prepared state to `end`."""
         system, scheme = self.system, self.tableau
         tau, solvers = self.solvers.for_step(state.time, end)
@@ -56,7 +57,7 @@ class Stepper:
         ]
         memory = None
         if system.memory:
-            memory = MemoryStages(system.memory, state.memory, scheme.schur, tau)
+            memory = AuxiliaryStages(system.memory, state.memory, scheme.schur, tau)
 
         tested, unknowns = scheme.scaled(scheme.tested, tau), basis[scheme.unknowns]
         iterations = 0
@@ -84,7 +85,7 @@ class Stepper:
         fields = self._fields_at_end(table, basis, tau)
         z = memory.at_end() if memory else None
         following = replace(state, time=end, steps=state.steps + 1, fields=fields, memory=z)
-        return Slab(state.time, end, basis, table, iterations, following)
+        return PolynomialSlab(state.time, end, basis, table, iterations, following)
 
     def _known_basis(self, state: State, end: float) -> NDArray[np.float64]:
         """The slab's basis, with zero for all that is yet to be solved for."""
@@ -96,7 +97,7 @@ class Stepper:
             impose_motion(signal, scheme, basis, state.time, end)
         return basis
 
-    def _resistance(self, u: Table, v: Table | None, a: Table) -> Iterator[Vector]:
+    def _resistance(self, u: Array, v: Array | None, a: Array) -> Iterator[Vector]:
         """-(M a + C v + K u), row by row. Until a block is solved, only moving walls have an a."""
         operators = self.system.operators
         for row in range(len(u)):
@@ -108,7 +109,7 @@ class Stepper:
             yield force
 
     def _fields_at_end(
-        self, table: Table, basis: NDArray[np.float64], tau: float
+        self, table: Array, basis: NDArray[np.float64], tau: float
     ) -> dict[str, Vector]:
         names = self.tableau.carried
         of_v = [evaluate(table[1], 1, order) / tau**order for order in range(len(names) - 1)]

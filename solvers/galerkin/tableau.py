@@ -19,7 +19,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
-from wavegc.solvers.core.legendre import Exact, Table, derivative_at_start, integration
+from wavegc.arrays import Array
+from wavegc.solvers.core.legendre import Exact, derivative_at_start, integration
 from wavegc.solvers.galerkin.load_rule import LoadRule, load_rule
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.shifted.schur import SchurForm, schur_form
@@ -34,13 +35,13 @@ class Tableau:
     carried: tuple[str, ...]  # the derivatives at the start: the first basis vectors
     unknowns: slice  # the basis vectors that a step solves for, in the Schur form's coordinates
     orders: NDArray[np.int_]  # which derivative of u each basis vector is
-    lifted: tuple[Table, ...]  # cGP(m), and the result of each lifting
-    tested: Table  # the Galerkin conditions' view of u and v, in the Schur form's coordinates
+    lifted: tuple[Array, ...]  # cGP(m), and the result of each lifting
+    tested: Array  # the Galerkin conditions' view of u and v, in the Schur form's coordinates
     schur: SchurForm
     rule: LoadRule
-    bubble: Table  # the m coefficients of the shape that corrects Dirichlet data; its mean is 1
+    bubble: Array  # the m coefficients of the shape that corrects Dirichlet data; its mean is 1
 
-    def scaled(self, table: Table, tau: float) -> Table:
+    def scaled(self, table: Array, tau: float) -> Array:
         """A table for a step of length tau."""
         powers = tau ** (self.orders - np.array([[0.0], [1.0]]))
         return np.asarray(table * powers[:, np.newaxis, :])
@@ -70,7 +71,7 @@ def tableau(scheme: Scheme, moving: bool = False) -> Tableau:
     return Tableau(carried, unknowns, orders, lifted, tested, schur, rule, bubble)
 
 
-def _galerkin(J: Exact, columns: int, unknowns: slice, bubble: Table | None) -> Exact:
+def _galerkin(J: Exact, columns: int, unknowns: slice, bubble: Array | None) -> Exact:
     """cGP(m): v is the integral of the unknowns, and u that of v's part of degree m - 1."""
     m = unknowns.stop - unknowns.start
     u, v = np.full((2, len(J), columns), Fraction(0))
@@ -100,7 +101,7 @@ def _lift(table: Exact, J: Exact, m: int, order: int) -> Exact:
     return lifted
 
 
-def _bubble(rule: LoadRule, liftings: int) -> Table:
+def _bubble(rule: LoadRule, liftings: int) -> Array:
     """A shape that is as flat at the ends as the liftings need, if the rule can resolve that."""
     shape = Polynomial([0, 1, -1]) ** min(liftings, (len(rule.samples) - 1) // 2)
     moments = rule.project(lambda s, order: np.asarray(shape.deriv(order)(s)), 0, 1)

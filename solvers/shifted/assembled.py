@@ -15,11 +15,12 @@ from dataclasses import replace
 import numpy as np
 from petsc4py import PETSc
 
+from wavegc.arrays import Values
 from wavegc.preconditioners.cholesky import Cholesky
 from wavegc.preconditioners.inner_solve import InnerSolve
 from wavegc.preconditioners.jacobi import Jacobi
 from wavegc.preconditioners.multigrid import Multigrid
-from wavegc.solvers.core.system import System, Values
+from wavegc.solvers.core.system import System
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.condensation import Condensation
 from wavegc.solvers.shifted.stiffness import Stiffness, stiffness

@@ -14,9 +14,10 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from wavegc.arrays import Values
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
-from wavegc.solvers.core.system import ShiftedProduct, Values
-from wavegc.solvers.shifted.cocg_vectors import Sweeps
+from wavegc.solvers.core.system import ShiftedProduct
+from wavegc.solvers.shifted.cocg_vectors import CocgVectors
 
 # Single precision can reduce the residual by this factor, times the stiffness, with room to spare.
 SINGLE_REACH = 2e-6
@@ -43,7 +44,7 @@ class COCG:
         self.root_of_diagonal = 1 / sqrt(largest or 1)
         self.reach = SINGLE_REACH * stiffness
         product = A.single if self.reach < WORTHWHILE_REACH else A.double
-        self.sweeps = Sweeps(A.comm, product, diagonal)
+        self.vectors = CocgVectors(A.comm, product, diagonal)
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         size = b.norm()
@@ -56,23 +57,23 @@ class COCG:
         # Scaled so that any units fit into the range of single precision.
         scale = self.root_of_diagonal / size
         reason = self._iterate(ksp, rhs, solution, scale)
-        if reason < 0 and self.sweeps.is_single:
-            self.sweeps = Sweeps(self.A.comm, self.A.double, self.diagonal)
+        if reason < 0 and self.vectors.is_single:
+            self.vectors = CocgVectors(self.A.comm, self.A.double, self.diagonal)
             solution[:] = 0
             reason = self._iterate(ksp, rhs, solution, scale)
         ksp.setConvergedReason(reason)
 
     def view(self, _: PETSc.KSP, viewer: PETSc.Viewer) -> None:
-        precision = "single precision, corrected in double" if self.sweeps.is_single else "double"
+        precision = "single precision, corrected in double" if self.vectors.is_single else "double"
         viewer.printfASCII(f"COCG on the diagonal, in {precision}\n")
 
     def _iterate(self, ksp: PETSc.KSP, b: Values, x: Values, scale: float) -> int:
-        sweeps = self.sweeps
+        vectors = self.vectors
         rtol, _, _, most = ksp.getTolerances()
         rtol = max(rtol, 1e-20)
-        legs = ceil(log(rtol) / log(self.reach)) if sweeps.is_single and rtol < 1 else 1
+        legs = ceil(log(rtol) / log(self.reach)) if vectors.is_single and rtol < 1 else 1
 
-        rho, norm = sweeps.set_residual(b, scale)
+        rho, norm = vectors.set_residual(b, scale)
         corrections = [norm * rtol ** (leg / legs) for leg in range(legs - 1, 0, -1)]
         alpha = beta = 0j
         iteration = 0
@@ -80,20 +81,20 @@ class COCG:
             if iteration == most:
                 return int(Reason.DIVERGED_MAX_IT)
             iteration += 1
-            curvature = sweeps.turn(alpha, beta)
+            curvature = vectors.turn(alpha, beta)
             if not curvature or not rho:
                 return int(Reason.DIVERGED_BREAKDOWN)
             alpha, previous = rho / curvature, rho
-            rho, norm = sweeps.descend(alpha)
+            rho, norm = vectors.descend(alpha)
             if corrections and norm < corrections[-1]:
                 believed = corrections.pop()
-                sweeps.add_to(x, alpha, scale)
+                vectors.add_to(x, alpha, scale)
                 alpha = 0j
-                rho, norm = sweeps.set_residual(self._residual(b, x), scale)
+                rho, norm = vectors.set_residual(self._residual(b, x), scale)
                 if norm > 3 * believed:
                     return int(Reason.DIVERGED_BREAKDOWN)
             beta = rho / previous
-        sweeps.add_to(x, alpha, scale)
+        vectors.add_to(x, alpha, scale)
         return reason
 
     def _residual(self, b: Values, x: Values) -> Values:

@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from wavegc.arrays import Values
 from wavegc.collective import together
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
 from wavegc.solvers.core.native import compile_library
-from wavegc.solvers.core.system import ShiftedProduct, Values
+from wavegc.solvers.core.system import ShiftedProduct
 
 
-class Sweeps:
+class CocgVectors:
     """The direction p and its image q are the product's own buffers, so nothing is copied."""
 
     def __init__(self, comm: MPI.Comm, product: ShiftedProduct, diagonal: BlockDiagonal) -> None:

@@ -12,8 +12,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy.sparse import bsr_array, csr_array
 
+from wavegc.arrays import Indices, Values
 from wavegc.solvers.core.matrices import Rows, summed_parts
-from wavegc.solvers.core.system import Indices, Values
 
 
 class Condensation:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
+from wavegc.arrays import Vector
 from wavegc.errors import InputError
 from wavegc.solvers.core.failure import SolveError, require_convergence
-from wavegc.solvers.core.system import Vector
 
 MOST_ITERATIONS = 10_000
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
+from wavegc.arrays import Values
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
-from wavegc.solvers.core.system import ShiftedProduct, System, Values
+from wavegc.solvers.core.system import ShiftedProduct, System
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
 from wavegc.solvers.shifted.stiffness import stiffness

@@ -7,10 +7,11 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from wavegc.solvers.core.system import System, Values
+from wavegc.arrays import Values
+from wavegc.solvers.core.system import System
 from wavegc.solvers.shifted.assembled import DirectSolver, FieldsplitSolver
 from wavegc.solvers.shifted.matrix_free import MatrixFreeSolver
-from wavegc.solvers.shifted.schur import Block
+from wavegc.solvers.shifted.schur import SchurBlock
 
 Method = Literal["direct", "fieldsplit", "matrix-free"]
 STEP_SIZES_KEPT = 6
@@ -26,7 +27,7 @@ class ShiftedSolver(Protocol):
 
 
 @dataclass(frozen=True)
-class Solver:
+class SolverOptions:
     """How to solve a slab."""
 
     method: Method
@@ -49,7 +50,9 @@ class Solver:
 class SolverCache:
     """Nothing is assembled or factored again for a step size that was used lately."""
 
-    def __init__(self, system: System, blocks: tuple[Block, ...], solver: Solver) -> None:
+    def __init__(
+        self, system: System, blocks: tuple[SchurBlock, ...], solver: SolverOptions
+    ) -> None:
         self.system, self.blocks, self.solver = system, blocks, solver
         self.kept: dict[float, list[ShiftedSolver]] = {}
 

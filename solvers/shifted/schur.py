@@ -13,18 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import schur
 
-from wavegc.solvers.core.legendre import Table
-from wavegc.solvers.core.system import Values
+from wavegc.arrays import Array, Values
 
 
 @dataclass(frozen=True)
-class Block:
+class SchurBlock:
     """One real row, or two that act as the real and imaginary part of a complex one."""
 
     rows: slice
     shift: complex  # s for a step of 1: the reciprocal of a pole of the Padé approximant
 
-    def join(self, values: Table | list[Table]) -> Values:
+    def join(self, values: Array | list[Array]) -> Values:
         """The block's rows, as one real or complex array."""
         if len(values) == 1:
             return np.asarray(values[0])
@@ -32,7 +31,7 @@ class Block:
         joined.real, joined.imag = values
         return joined
 
-    def split(self, value: Values) -> tuple[Table, ...]:
+    def split(self, value: Values) -> tuple[Array, ...]:
         """The block's rows of a real or complex array."""
         return (value.real, value.imag) if self.shift.imag else (value.real,)
 
@@ -41,13 +40,13 @@ class Block:
 class SchurForm:
     """X = W T W⁻¹, with T block lower triangular."""
 
-    W: Table
-    T: Table
-    inverse: Table
-    blocks: tuple[Block, ...]
+    W: Array
+    T: Array
+    inverse: Array
+    blocks: tuple[SchurBlock, ...]
 
 
-def schur_form(X: Table) -> SchurForm:
+def schur_form(X: Array) -> SchurForm:
     """Triangularise X, and scale each 2 × 2 block to the form [[a, -b], [b, a]] of a + ib."""
     m = len(X)
     norms = 1 / np.sqrt(2 * np.arange(m) + 1)
@@ -60,9 +59,9 @@ def schur_form(X: Table) -> SchurForm:
         if row + 1 < m and T[row, row + 1]:
             imaginary = np.sqrt(-T[row, row + 1] * T[row + 1, row])
             scales[row + 1] = T[row + 1, row] / imaginary
-            blocks.append(Block(slice(row, row + 2), complex(T[row, row], imaginary)))
+            blocks.append(SchurBlock(slice(row, row + 2), complex(T[row, row], imaginary)))
         else:
-            blocks.append(Block(slice(row, row + 1), float(T[row, row])))
+            blocks.append(SchurBlock(slice(row, row + 1), float(T[row, row])))
         row = blocks[-1].rows.stop
     return SchurForm(
         W=Q * scales / norms[:, np.newaxis],

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavegc.solvers.core.system import Indices, System
+from wavegc.arrays import Indices
+from wavegc.solvers.core.system import System
 
 STIFF, WORTH_A_SOLVE = 3, 12  # times the typical ratio: to join the block, and to call for one
 LARGEST_SHARE, MOST_ROWS = 0.15, 20_000  # of all rows, and on one rank

@@ -7,12 +7,13 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
-from wavegc.solvers.ts.equation import Equation
+from wavegc.arrays import Array
+from wavegc.solvers.ts.equation import Residual
 from wavegc.solvers.ts.newton import Equations
-from wavegc.solvers.ts.tableau import Array, Tableau
+from wavegc.solvers.ts.tableau import CollocationTableau
 
 
-def stage_values(rule: Tableau, tau: float, start: Array, W: Array) -> Array:
+def stage_values(rule: CollocationTableau, tau: float, start: Array, W: Array) -> Array:
     """y[l, j]: each derivative at each Lobatto point, from the highest one at all but the first."""
     levels = [np.vstack([start[-1], W])]
     for value in start[-2::-1]:
@@ -20,7 +21,9 @@ def stage_values(rule: Tableau, tau: float, start: Array, W: Array) -> Array:
     return np.array(levels)
 
 
-def collocation(F: Equation, rule: Tableau, t: float, tau: float, start: Array) -> Equations:
+def collocation(
+    F: Residual, rule: CollocationTableau, t: float, tau: float, start: Array
+) -> Equations:
     """F(t + c_j tau, y[:, j]) = 0 at the Lobatto points c_1, ..., c_m."""
     times, m = t + tau * rule.points[1:], rule.scheme.stages
     # The derivatives of y[l, i] with respect to W[j].
@@ -44,7 +47,7 @@ def collocation(F: Equation, rule: Tableau, t: float, tau: float, start: Array) 
 
 
 def at_node(
-    F: Equation, rule: Tableau, t: float, span: float, y: Array, target: Array
+    F: Residual, rule: CollocationTableau, t: float, span: float, y: Array, target: Array
 ) -> Equations:
     """F(t, y) = target, for y[-1] alone. Nothing outside [t, t + span] is evaluated.
 

@@ -6,8 +6,8 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from wavegc.arrays import Array
 from wavegc.errors import InputError
-from wavegc.solvers.ts.tableau import Array
 
 EPSILON = np.finfo(float).eps
 
@@ -37,7 +37,7 @@ def _is_explicit(ts: PETSc.TS) -> bool:
     return not (ts.getAttr("__i2function__") or ts.getAttr("__ifunction__"))
 
 
-class Equation:
+class Residual:
     """F and its partial derivatives. y[l] is the l-th time derivative, on this rank's rows."""
 
     def __init__(self, ts: PETSc.TS, J: PETSc.Mat | None) -> None:

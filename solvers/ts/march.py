@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from petsc4py import PETSc
 
+from wavegc.arrays import Array
 from wavegc.solvers.core.failure import SolveError
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.ts.conditions import at_node, collocation, stage_values
-from wavegc.solvers.ts.equation import Equation, jacobian_matrix, state_vectors
+from wavegc.solvers.ts.equation import Residual, jacobian_matrix, state_vectors
 from wavegc.solvers.ts.newton import Newton
-from wavegc.solvers.ts.tableau import Array, basis, lifts, tableau
+from wavegc.solvers.ts.tableau import basis, lifts, tableau
 
 # Without a Jacobian, a matrix costs a residual a column. Larger problems go matrix-free.
 DIFFERENCED_COLUMNS = 500
@@ -69,7 +70,7 @@ class March:
 
     def step(self, ts: PETSc.TS, last: Node | None) -> Piece | None:
         """The slab from the TS's present state, or None if its SNES fails."""
-        F, snes = Equation(ts, self.J), ts.getSNES()
+        F, snes = Residual(ts, self.J), ts.getSNES()
         t, tau, rule = ts.getTime(), ts.getTimeStep(), self.rule
         start = self._start(F, t, tau, np.array([x.array_r for x in state_vectors(ts)]), last)
         W = self._stages.solve(snes, collocation(F, rule, t, tau, start.y))
@@ -83,7 +84,7 @@ class March:
         piece = Piece(start, Node(t + tau, y[:, -1], F.norm(F(t + tau, y[:, -1]))), tau, series)
         return self._lifted(F, piece) if rule.scheme.continuity == 2 else piece
 
-    def _start(self, F: Equation, t: float, tau: float, state: Array, last: Node | None) -> Node:
+    def _start(self, F: Residual, t: float, tau: float, state: Array, last: Node | None) -> Node:
         """The last slab's end, unless the state or the equation has changed since."""
         y = np.vstack([state, np.zeros(state.shape[1])])
         if last is not None and last.time == t and F.norm(state - last.y[:-1]) == 0:
@@ -93,7 +94,7 @@ class March:
         y = np.vstack([state, self._highest(F, t, tau, y, np.zeros(state.shape[1]))])
         return Node(t, y, F.norm(F(t, y)))
 
-    def _highest(self, F: Equation, t: float, span: float, y: Array, target: Array) -> Array:
+    def _highest(self, F: Residual, t: float, span: float, y: Array, target: Array) -> Array:
         snes = self._mass_snes
         W = self._mass.solve(snes, at_node(F, self.rule, t, span, y, target))
         if snes.getConvergedReason() < 0:
@@ -104,7 +105,7 @@ class March:
             )
         return W[0]
 
-    def _lifted(self, F: Equation, piece: Piece) -> Piece:
+    def _lifted(self, F: Residual, piece: Piece) -> Piece:
         """Give the C1 polynomial the equation's own second derivatives at both ends."""
         start, end, tau, rule = piece.start, piece.end, piece.tau, self.rule
         defects = [

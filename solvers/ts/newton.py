@@ -9,7 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from wavegc.solvers.ts.tableau import Array
+from wavegc.arrays import Array
 
 PETSC_KSP_RTOL = 1e-5
 # A Krylov error of 1e-5 would hide the schemes' order. Differences give half the digits.

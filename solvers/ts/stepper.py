@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
+from wavegc.arrays import Array
 from wavegc.errors import InputError
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.ts.clock import is_final_interpolation, next_step
 from wavegc.solvers.ts.equation import state_vectors
 from wavegc.solvers.ts.march import March, Node, Piece
-from wavegc.solvers.ts.tableau import Array
 
 DEFAULT_SCHEME = "cGP-C1(3)"
 

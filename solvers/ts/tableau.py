@@ -10,17 +10,15 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wavegc.arrays import Array
 from wavegc.solvers.core.legendre import evaluate, integration
 from wavegc.solvers.galerkin.load_rule import load_rule
 from wavegc.solvers.galerkin.scheme import Scheme
 
-Array = NDArray[np.float64]
-
 
 @dataclass(frozen=True)
-class Tableau:
+class CollocationTableau:
     """The small matrices of a scheme on the unit slab."""
 
     scheme: Scheme
@@ -32,7 +30,7 @@ class Tableau:
 
 
 @cache
-def tableau(scheme: Scheme) -> Tableau:
+def tableau(scheme: Scheme) -> CollocationTableau:
     """The numbers of any scheme of the three families."""
     m = scheme.stages
     points, probes = _lobatto_points(m), _lobatto_points(2 * m)
@@ -42,7 +40,7 @@ def tableau(scheme: Scheme) -> Tableau:
     A[0] = 0
     increment = lagrange @ A if scheme.continuity == 0 else integrals
     D = basis(probes, 2 * m, 1) @ np.linalg.inv(basis(probes, 2 * m))
-    return Tableau(scheme, points, A, increment, probes, D)
+    return CollocationTableau(scheme, points, A, increment, probes, D)
 
 
 @cache

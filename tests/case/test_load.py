@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from wavegc.case.checks import check_dimension, entries
 from wavegc.case.document import override
 from wavegc.case.load import MAX_CASE_BYTES, load_case, parse_case
-from wavegc.case.values import Table
+from wavegc.case.values import CaseTable
 from wavegc.errors import InputError
 from wavegc.formulas.parser import FUNCTIONS
 
@@ -210,7 +210,7 @@ def test_the_dimension_of_a_mesh_file_is_checked_later(path):
 def test_the_manual_has_a_sound_example_and_names_every_key_and_function():
     manual = (Path(__file__).parents[2] / "docs" / "case-file.md").read_text(encoding="utf-8")
     parse_case(tomllib.loads(manual.split("```toml")[1].split("```")[0]))
-    keys = {key for table in Table.__subclasses__() for key in table.known_keys()}
+    keys = {key for table in CaseTable.__subclasses__() for key in table.known_keys()}
     assert {
         word for word in (*keys, *FUNCTIONS) if not re.search(rf"[`\[{{,#] ?{word}\b", manual)
     } == set()

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from wavegc.cli.common import progress
-from wavegc.cli.common.progress import Bar, Lines, duration, on_terminal
+from wavegc.cli.common.progress import BarProgress, LogProgress, duration, on_terminal
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ def test_durations_read_well(seconds, text):
 
 
 def test_a_resumed_hour_gives_about_a_line_a_minute_and_the_right_time_left(monkeypatch, capsys):
-    lines = Lines(end=2.0)
+    lines = LogProgress(end=2.0)
     for second in range(3601):
         monkeypatch.setattr(progress.time, "monotonic", lambda second=second: second)
         lines.advance(1 + second / 3600, 3600 + second)
@@ -37,7 +37,7 @@ def test_a_terminal_gets_a_bar(monkeypatch):
         patch.setattr(sys, "stdout", terminal)
         patch.setenv("TERM", "xterm")
         assert on_terminal()
-        bar = Bar(end=1.0)
+        bar = BarProgress(end=1.0)
         bar.advance(0.5, 7)
         bar.close()
         shown = os.read(screen, 1 << 16).decode()

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from wavegc.case.load import parse_case
 from wavegc.output.summary import write_summary
 from wavegc.output.traces import trace_table
-from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.slab import PolynomialSlab, State
 
 
 def cubic(points):
@@ -38,7 +38,7 @@ def cubic_case(folder, dim=2, simplex=False, family="CG", degree=3, **tables):
 def growing_slab(u, start, end):
     """The slab of (1 + t) u."""
     table = np.array([[[1 + (start + end) / 2], [(end - start) / 2]], [[1], [0]]])
-    return Slab(start, end, u[None], table, 0, State.initial(u, u))
+    return PolynomialSlab(start, end, u[None], table, 0, State.initial(u, u))
 
 
 def write_snapshots(folder, case, nodes=(0, 0.5), written=0, comm=MPI.COMM_WORLD):

@@ -8,7 +8,7 @@ import pytest
 
 from wavegc.errors import InputError
 from wavegc.output import journal
-from wavegc.output.journal import Table, can_resume, is_published, journal_of, read_table
+from wavegc.output.journal import Journal, can_resume, is_published, journal_of, read_table
 
 COLUMNS = {"time": (), "u": (3, 2)}
 ROWS = np.random.default_rng(1).normal(size=(40, 7))
@@ -21,7 +21,7 @@ def path(tmp_path, monkeypatch):
 
 
 def write_past_a_mark(path):
-    table = Table(path, COLUMNS, {"scale": np.array([2.0])}, None)
+    table = Journal(path, COLUMNS, {"scale": np.array([2.0])}, None)
     table.append(ROWS[:25])
     mark = table.mark()
     table.append(-ROWS[25:30])
@@ -54,7 +54,7 @@ def test_either_file_is_enough_to_go_on_without_gap_or_duplicate(path, harm, suf
     assert can_resume(path, mark)
     assert is_published(path, mark) == (suffix != ".h5")
 
-    table = Table(path, COLUMNS, {}, mark)
+    table = Journal(path, COLUMNS, {}, mark)
     table.append(ROWS[25:])
     table.publish()
 
@@ -73,7 +73,7 @@ def test_the_loss_of_both_files_is_noticed(path, harm):
 
 
 def test_a_reader_neither_blocks_the_writer_nor_sees_its_file_change(path):
-    table = Table(path, COLUMNS, {}, None)
+    table = Journal(path, COLUMNS, {}, None)
     table.append(ROWS[:5])
     table.publish()
     with h5py.File(path, "r") as early:
@@ -85,7 +85,7 @@ def test_a_reader_neither_blocks_the_writer_nor_sees_its_file_change(path):
 
 def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(journal, "BLOCK_BYTES", 1 << 16)
-    table = Table(tmp_path / "table.h5", {"u": (1000,)}, {}, None)
+    table = Journal(tmp_path / "table.h5", {"u": (1000,)}, {}, None)
     tracemalloc.start()
     for _ in range(1000):
         table.append(np.ones(1000))

@@ -6,21 +6,21 @@ import pytest
 from wavegc.errors import InputError
 from wavegc.output import traces
 from wavegc.output.traces import (
-    Passage,
+    SlabAtReceivers,
     read_history,
     read_traces,
     samples_due,
     trace_rows,
     trace_table,
 )
-from wavegc.solvers.core.slab import Slab
+from wavegc.solvers.core.slab import PolynomialSlab
 
 
 def slab(start, end):
     """u = t² and v = 2t, times a single basis vector."""
     t = np.polynomial.Legendre([(start + end) / 2, (end - start) / 2])
     table = np.array([(t**2).coef, [*(2 * t).coef, 0]])[:, :, None]
-    return Slab(start, end, np.ones((1, 1)), table, 0, None)
+    return PolynomialSlab(start, end, np.ones((1, 1)), table, 0, None)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_rows_come_back_as_named_vector_traces(tmp_path, monkeypatch):
     seen = np.array([[1.0, 2.0], [3.0, 4.0]])
     table = trace_table(tmp_path, names, positions, (2,), None)
     passages = [
-        Passage(one.start, one.end, samples_due(one, 0.1), one.table @ seen.reshape(1, -1))
+        SlabAtReceivers(one.start, one.end, samples_due(one, 0.1), one.table @ seen.reshape(1, -1))
         for one in (slab(0, 0.35), slab(0.35, 0.5), slab(0.5, 1))
     ]
     for some in passages[:2], passages[2:]:

@@ -14,7 +14,7 @@ from wavegc.preconditioners.inner_solve import InnerSolve
 from wavegc.run.settings import stepping
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.galerkin.integrator import march
-from wavegc.solvers.shifted.methods import Solver
+from wavegc.solvers.shifted.methods import SolverOptions
 
 
 def first_slab(model, solver, system=None):
@@ -36,7 +36,7 @@ def test_fieldsplit_takes_under_30_iterations_on_any_mesh(courant, factor, inner
     def iterations(cells):
         time = {"step": courant / cells, "end": 1}
         model = build(mesh=box("quadrilateral", cells), space={"degree": 3}, time=time)
-        return first_slab(model, Solver("fieldsplit", True, factor_splits=factor)).iterations
+        return first_slab(model, SolverOptions("fieldsplit", True, factor_splits=factor)).iterations
 
     coarse, fine = iterations(16), iterations(32)
     assert fine <= min(coarse + 1, 30)
@@ -46,9 +46,9 @@ def test_fieldsplit_takes_under_30_iterations_on_any_mesh(courant, factor, inner
 def test_multigrid_serves_an_elastic_body():
     tables = {"equation": "elastic", "material": {"vp": 2, "vs": 1}, "space": {"degree": 2}}
     model = build(mesh=box("quadrilateral", 16), time={"step": 0.5, "end": 1}, **tables)
-    slab = first_slab(model, Solver("fieldsplit", True, factor_splits=False))
+    slab = first_slab(model, SolverOptions("fieldsplit", True, factor_splits=False))
     assert slab.iterations <= 30
-    assert slab.v(0.3) == pytest.approx(first_slab(model, Solver("direct")).v(0.3), abs=1e-6)
+    assert slab.v(0.3) == pytest.approx(first_slab(model, SolverOptions("direct")).v(0.3), abs=1e-6)
 
 
 @pytest.mark.parallel([1, 2])
@@ -67,7 +67,7 @@ def test_a_few_thin_cells_do_not_set_the_matrix_free_count():
         x[patch] = 0.25 + (x[patch] - 0.25) / squeeze
         return discretise(case, MPI.COMM_WORLD, mesh)
 
-    solver, even, graded = Solver("matrix-free"), model(1), model(100)
+    solver, even, graded = SolverOptions("matrix-free"), model(1), model(100)
     slab = first_slab(graded, solver)
     assert slab.iterations < 2 * first_slab(even, solver).iterations
     plain = first_slab(graded, solver, replace(graded.system, block=None))

@@ -85,7 +85,7 @@ def test_limits_stop_a_run_with_a_checkpoint_and_the_traces_so_far(tmp_path):
 
 
 def test_traces_and_checkpoints_by_the_clock_appear_as_the_run_goes(tmp_path, monkeypatch):
-    monkeypatch.setattr(recording.Ration, "is_due", lambda _: True)
+    monkeypatch.setattr(recording.TimeBudget, "is_due", lambda _: True)
     out, seen = tmp_path / "out", {}
 
     class Reader(Observer):

@@ -11,14 +11,14 @@ from wavegc.solvers.core.slab import State
 from wavegc.solvers.core.system import Signal, System
 from wavegc.solvers.galerkin.integrator import Stepping, march
 from wavegc.solvers.galerkin.scheme import Scheme
-from wavegc.solvers.shifted.methods import Solver
+from wavegc.solvers.shifted.methods import SolverOptions
 
 SOLVERS = [
-    Solver("direct"),
-    Solver("direct", condense=True),
-    Solver("fieldsplit", rtol=1e-13),
-    Solver("fieldsplit", condense=True, rtol=1e-13, factor_splits=False),
-    Solver("matrix-free", rtol=1e-13),
+    SolverOptions("direct"),
+    SolverOptions("direct", condense=True),
+    SolverOptions("fieldsplit", rtol=1e-13),
+    SolverOptions("fieldsplit", condense=True, rtol=1e-13, factor_splits=False),
+    SolverOptions("matrix-free", rtol=1e-13),
 ]
 
 

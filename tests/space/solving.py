@@ -9,7 +9,7 @@ from mpi4py import MPI
 from wavegc.case.load import parse_case
 from wavegc.mesh.domain import build_domain
 from wavegc.model.discretise import discretise
-from wavegc.run.choice import choose_solver
+from wavegc.run.settings import choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.slab import State
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.space.solving import box, build, nodal
-from wavegc.solvers.core.slab import Slab
+from wavegc.solvers.core.slab import PolynomialSlab
 
 SQUARE = {"mesh": box("quadrilateral", 2), "space": {"degree": 2}}
 
@@ -13,7 +13,7 @@ def still(vector, start, end):
     """A slab of degree 3 on which u is the vector and v is zero."""
     table = np.zeros((2, 4, 1))
     table[0, 0] = 1
-    return Slab(start, end, vector[None], table, 0, None)
+    return PolynomialSlab(start, end, vector[None], table, 0, None)
 
 
 @pytest.mark.parametrize(("size", "accuracy"), [(1.0, 1e-5), (1e-12, 1e-2)])

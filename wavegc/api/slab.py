@@ -15,7 +15,7 @@ from wavegc.space.assembly import to_function
 class Slab:
     """The solution from one node to the next, a polynomial in time. It stays valid when kept."""
 
-    def __init__(self, V: Any, vectors: slab.Slab, operators: Operators) -> None:
+    def __init__(self, V: Any, vectors: slab.PolynomialSlab, operators: Operators) -> None:
         self._space, self._vectors, self._operators = V, vectors, operators
 
     @property

@@ -12,8 +12,9 @@ import ufl
 from firedrake.assemble import get_assembler
 from ufl.algorithms import expand_derivatives, extract_type
 
+from wavegc.arrays import Indices, Vector
 from wavegc.errors import InputError
-from wavegc.solvers.core.system import Indices, Signal, Vector
+from wavegc.solvers.core.system import Signal
 from wavegc.space.assembly import to_vector
 
 Load: TypeAlias = ufl.BaseForm | Callable[[float, int], ufl.BaseForm]

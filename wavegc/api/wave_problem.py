@@ -19,12 +19,13 @@ from wavegc.api.ufl_signals import (
     holds,
     load_signal,
 )
+from wavegc.arrays import Vector
 from wavegc.case import schema
 from wavegc.case.load import parse_table
 from wavegc.errors import InputError
 from wavegc.run import settings
 from wavegc.solvers.core.slab import State
-from wavegc.solvers.core.system import Operators, System, Vector
+from wavegc.solvers.core.system import Operators, System
 from wavegc.solvers.galerkin.integrator import march
 from wavegc.space.assembly import FormOperators, assemble_matrices, to_vector
 from wavegc.space.forms import Forms

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from wavegc.case.grids import Grid
-from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case, Line, Region
-from wavegc.case.values import Mistake, Table
-from wavegc.errors import InputError
+from wavegc.case.material import Region
+from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case, ReceiverLine
+from wavegc.case.values import CaseTable, Mistake
+from wavegc.errors import InputError, nearest
 from wavegc.formulas.formula import Formula
-from wavegc.readers.text import nearest
 
 MAX_SNAPSHOTS = 10**6
 
@@ -20,11 +20,11 @@ def entries(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     """Every value within a table, at any depth, with its dotted key."""
     yield key, value
     children: Any = ()
-    if isinstance(value, Table):
+    if isinstance(value, CaseTable):
         children = zip(value.known_keys(), dict(value).values(), strict=True)
     elif isinstance(value, dict):
         children = value.items()
-    elif isinstance(value, tuple) and value and isinstance(value[0], Table):
+    elif isinstance(value, tuple) and value and isinstance(value[0], CaseTable):
         children = enumerate(value)
     for name, child in children:
         yield from entries(child, f"{key}.{name}" if key else name)
@@ -96,7 +96,7 @@ def _points(case: Case) -> Iterator[tuple[str, tuple[Any, ...] | None]]:
     for i, position in enumerate(case.receivers.positions):
         yield f"receivers.positions.{i}", position
     for key, value in entries(case):
-        if isinstance(value, Line):
+        if isinstance(value, ReceiverLine):
             yield from ((f"{key}.from", value.start), (f"{key}.to", value.stop))
         elif isinstance(value, Grid):
             yield f"{key}.spacing", value.spacing

@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from wavegc.case.values import Count, File, Mistake, Number, Point, Positive, Table, Whole, one_of
+from wavegc.case.values import (
+    CaseTable,
+    Count,
+    File,
+    Mistake,
+    Number,
+    Point,
+    Positive,
+    Whole,
+    one_of,
+)
 from wavegc.errors import InputError
 from wavegc.readers.gridfiles import RAW_TYPES, Samples, open_samples
 
@@ -17,7 +27,7 @@ _SLACK = 1e-4  # of a spacing: how far rounding may put a point outside the grid
 _WINDOW_SAMPLES = 2**22  # read at a time
 
 
-class Grid(Table):
+class Grid(CaseTable):
     """Sample [i, j] of a file lies at origin + (i, j) * spacing. It is scaled, then floored."""
 
     file: File

@@ -12,14 +12,14 @@ from wavegc.case import schema
 from wavegc.case.checks import check_consistency, check_files
 from wavegc.case.document import line_of, override, parse_toml, texts
 from wavegc.case.schema import Case
-from wavegc.case.values import Mistake, Table, UnknownKey, shown
+from wavegc.case.values import CaseTable, Mistake, UnknownKey, shown
 from wavegc.errors import InputError
 from wavegc.readers.text import read_text
 
 MAX_CASE_BYTES = 4 * 10**6
 MAX_FORMULA_TEXT = 200_000  # characters, in all distinct formulas together
 
-_Table = TypeVar("_Table", bound=Table)
+_Table = TypeVar("_Table", bound=CaseTable)
 _PROBLEMS = {
     "missing": "missing; add it",
     "greater_than": "it must be greater than {gt:g}, not {input}",
@@ -116,6 +116,6 @@ def _home(key: str) -> str | None:
         return "above the first table"
     for name in Case.known_keys():
         table = getattr(schema, name.capitalize(), None)
-        if isinstance(table, type) and issubclass(table, Table) and key in table.known_keys():
+        if isinstance(table, type) and issubclass(table, CaseTable) and key in table.known_keys():
             return f"in [{name}]"
     return None

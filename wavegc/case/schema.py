@@ -5,11 +5,12 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
-from wavegc.case.grids import Grid
+from wavegc.case.material import Material
 from wavegc.case.sources import Source
 from wavegc.case.values import (
+    CaseTable,
     Components,
     Count,
     Data,
@@ -18,11 +19,9 @@ from wavegc.case.values import (
     Number,
     Point,
     Positive,
-    Table,
     Whole,
     one_of,
     plain,
-    read_formula,
     shown,
 )
 from wavegc.errors import InputError
@@ -34,7 +33,7 @@ MAX_SOURCES = 10_000
 MAX_STEPS = 10**9
 
 
-class Mesh(Table):
+class Mesh(CaseTable):
     """Either `box` and `cells`, or `file`."""
 
     box: tuple[Point, Point] | None = None
@@ -59,7 +58,7 @@ class Mesh(Table):
         return self
 
 
-class Space(Table):
+class Space(CaseTable):
     """The finite elements."""
 
     family: Annotated[Literal["CG", "DG"], one_of("CG", "DG")] = "CG"
@@ -68,7 +67,7 @@ class Space(Table):
     quadrature_points: Annotated[Whole, Field(ge=1, le=64)] | None = None
 
 
-class Time(Table):
+class Time(CaseTable):
     """The scheme and its steps. `end` is always set, and exactly one of `step` and `nodes`."""
 
     scheme: str = "cGP-C1(3)"
@@ -114,40 +113,10 @@ class Time(Table):
         return self._filled(end=nodes[-1])
 
 
-def _coefficient(value: Any, info: ValidationInfo) -> Formula | Grid:
-    if isinstance(value, dict):
-        return Grid.model_validate(value, context=info.context)
-    formula = read_formula(value)
-    if "t" in formula.variables:
-        raise ValueError("a material cannot depend on t; use x, y and z only")
-    return formula
-
-
-Coefficient = Annotated[Formula | Grid, PlainValidator(_coefficient)]
-
-
-class Region(Table):
-    """Material values. None means that of the enclosing [material]."""
-
-    speed: Coefficient | None = None
-    vp: Coefficient | None = None
-    vs: Coefficient | None = None
-    density: Coefficient | None = None
-    damping: Coefficient | None = None
-
-
-class Material(Region):
-    """`speed` is set unless elastic. `vp` or `vs` may then be None if every region gives it."""
-
-    density: Coefficient = Formula.parse(1.0)
-    damping: Coefficient = Formula.parse(0.0)
-    regions: dict[str, Region] = Field(default_factory=dict)
-
-
 _TYPES = ("dirichlet", "neumann", "absorbing", "pml")
 
 
-class Condition(Table):
+class Condition(CaseTable):
     """What holds on a part of the boundary. Without a value: zero, or the data of [exact]."""
 
     type: Annotated[Literal["dirichlet", "neumann", "absorbing", "pml"], one_of(*_TYPES)]
@@ -172,7 +141,7 @@ class Condition(Table):
         return self
 
 
-class Initial(Table):
+class Initial(CaseTable):
     """The state at t = 0. None means zero, or the data of [exact]."""
 
     u: Data = None
@@ -182,7 +151,7 @@ class Initial(Table):
     ] = "ritz"
 
 
-class Line(Table):
+class ReceiverLine(CaseTable):
     """Evenly spaced receivers, both ends included."""
 
     start: Point = Field(alias="from")
@@ -190,12 +159,12 @@ class Line(Table):
     count: Annotated[Whole, Field(ge=1, le=MAX_RECEIVERS)]
 
 
-class Receivers(Table):
+class Receivers(CaseTable):
     """Where and how often to record; `stations.receivers` lists them. `interval` is always set."""
 
     positions: Annotated[tuple[Point, ...], Field(max_length=MAX_RECEIVERS)] = ()
     file: File | None = None
-    lines: tuple[Line, ...] = Field(default=(), alias="line")
+    lines: tuple[ReceiverLine, ...] = Field(default=(), alias="line")
     interval: Positive = 0.0
 
     @field_validator("lines", mode="before")
@@ -204,7 +173,7 @@ class Receivers(Table):
         return [lines] if isinstance(lines, dict) else lines
 
 
-class Exact(Table):
+class Exact(CaseTable):
     """A manufactured solution, and how errors against it are measured in time."""
 
     u: Components
@@ -227,7 +196,7 @@ def _condense(value: Any) -> bool | str:
 _METHODS = ("auto", "direct", "fieldsplit", "matrix-free")
 
 
-class Solver(Table):
+class Solver(CaseTable):
     """How a slab's system is solved."""
 
     method: Annotated[Literal["auto", "direct", "fieldsplit", "matrix-free"], one_of(*_METHODS)] = (
@@ -237,7 +206,7 @@ class Solver(Table):
     rtol: Annotated[Number, Field(ge=1e-16, lt=1)] = 1e-10
 
 
-class Output(Table):
+class Output(CaseTable):
     """Snapshots and checkpoints."""
 
     snapshot_interval: Positive | None = None
@@ -245,7 +214,7 @@ class Output(Table):
     checkpoint_seconds: Positive = 600.0
 
 
-class Case(Table):
+class Case(CaseTable):
     """A whole case. `boundary` always has the key "default"."""
 
     equation: Annotated[

@@ -8,20 +8,20 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, ValidationInfo, field_validator, model_validator
 
 from wavegc.case.values import (
+    CaseTable,
     Components,
     File,
     Mistake,
     Number,
     Point,
     Positive,
-    Table,
     read_formula,
 )
+from wavegc.errors import nearest
 from wavegc.formulas.formula import Formula
-from wavegc.readers.text import nearest
 
 
-class WaveletFile(Table):
+class WaveletFile(CaseTable):
     """Samples of a wavelet: a column of times and one of values."""
 
     file: File
@@ -44,7 +44,7 @@ def _wavelet(value: Any, info: ValidationInfo) -> str | Formula | WaveletFile:
     return formula
 
 
-class Source(Table):
+class Source(CaseTable):
     """Either f = `expression`, or at `position`, f = amplitude · wavelet(t) · δ.
 
     An elastic point source has a `direction`, which multiplies f as it is, or a symmetric

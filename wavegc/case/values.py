@@ -16,9 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from wavegc.errors import InputError
+from wavegc.errors import InputError, nearest
 from wavegc.formulas.formula import Formula
-from wavegc.readers.text import nearest
 
 
 class Mistake(ValueError):
@@ -33,7 +32,7 @@ class UnknownKey(Mistake):
     """A key that its table does not have."""
 
 
-class Table(BaseModel):
+class CaseTable(BaseModel):
     """A table of the case file."""
 
     model_config = ConfigDict(
@@ -64,7 +63,7 @@ class Table(BaseModel):
 
 def plain(value: Any) -> Any:
     """A value as TOML or JSON would hold it."""
-    if isinstance(value, Table):
+    if isinstance(value, CaseTable):
         return plain(dict(zip(value.known_keys(), dict(value).values(), strict=True)))
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items() if item is not None}

@@ -6,15 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wavegc.arrays import Array
 from wavegc.case.schema import Case
 from wavegc.case.sources import Source, WaveletFile
 from wavegc.case.stations import receivers
 from wavegc.case.wavelets import read_samples, wavelet
 from wavegc.check.resolution import TOLERABLE, Resolution
 from wavegc.check.spectrum import distinct_wavelets, sample_times
-from wavegc.mesh.geometry import Array, CellMaps
+from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
-from wavegc.space.pml.damping import Stretch
+from wavegc.space.pml.damping import LayerDamping
 from wavegc.space.pml.layer import MatchedLayer
 
 _CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
@@ -146,7 +147,7 @@ def _layers(model: Model) -> Iterator[str]:
         )
 
 
-def _thin_layers(model: Model, stretch: Stretch) -> Iterator[str]:
+def _thin_layers(model: Model, stretch: LayerDamping) -> Iterator[str]:
     nodes, comm = CellMaps.of(model.mesh).nodes, model.mesh.comm
     needed = max(_LAYER_CELLS, _LAYER_POINTS / model.case.space.degree)
     thin: dict[str, list[str]] = {}

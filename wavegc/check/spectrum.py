@@ -6,14 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wavegc.arrays import Array
 from wavegc.case.schema import Case
 from wavegc.case.sources import Source
 from wavegc.case.wavelets import wavelet
 from wavegc.formulas.formula import Formula
-
-Array = NDArray[np.float64]
 
 # A Ricker wavelet is customarily resolved up to 2.5 times its peak frequency, where its spectrum
 # has fallen to 3.3 % of its peak. Other signals are held to the same level.

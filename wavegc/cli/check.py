@@ -52,7 +52,7 @@ def _examine(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     from wavegc.check.resolution import Resolution
     from wavegc.check.resources import disk_needed, in_units, require_memory, size_of
     from wavegc.model.discretise import discretise
-    from wavegc.run.choice import choose_solver
+    from wavegc.run.settings import choose_solver
     from wavegc.space.points import Probe
 
     comm = MPI.COMM_WORLD

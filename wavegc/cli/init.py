@@ -9,8 +9,7 @@ import re
 from pathlib import Path
 
 import wavegc
-from wavegc.errors import InputError
-from wavegc.readers.text import nearest
+from wavegc.errors import InputError, nearest
 
 HELP = "Write a commented example case to start from. With no name, list the examples."
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wavegc.cli.common.arguments import add_case
-from wavegc.cli.common.progress import Bar, Lines, duration, on_terminal
+from wavegc.cli.common.progress import BarProgress, LogProgress, duration, on_terminal
 from wavegc.run.stopping import Limits, caught_signals
 
 HELP = "Run a case, and write traces, snapshots, checkpoints and a summary."
@@ -57,7 +57,7 @@ def execute(args: argparse.Namespace) -> int:
 
     comm = MPI.COMM_WORLD
     # PETSc's monitors write past the bar, and would tear it.
-    display = Bar if on_terminal() and not args.petsc_options else Lines
+    display = BarProgress if on_terminal() and not args.petsc_options else LogProgress
     with closing(display(case.time.end)) as observer:
         summary = run_case(
             case, folder, comm, existing=args.existing, limits=limits, observer=observer

@@ -25,7 +25,7 @@ _MAX_WHOLE_POWER = 16
 
 
 @dataclass(frozen=True)
-class Rule:
+class FunctionRule:
     """A function's values, and its slope in its last argument (None if piecewise constant)."""
 
     arity: int
@@ -43,52 +43,58 @@ def _special(name: str) -> Callable[..., Any]:
 
 
 RULES = {
-    "sin": Rule(1, np.sin, lambda a: call("cos", a)),
-    "cos": Rule(1, np.cos, lambda a: -call("sin", a)),
-    "tan": Rule(1, np.tan, lambda a: 1 + call("tan", a) ** 2),
-    "asin": Rule(1, np.arcsin, lambda a: power(1 - a**2, number(-0.5))),
-    "acos": Rule(1, np.arccos, lambda a: -power(1 - a**2, number(-0.5))),
-    "atan": Rule(1, np.arctan, lambda a: 1 / (1 + a**2)),
-    "sinh": Rule(1, np.sinh, lambda a: call("cosh", a)),
-    "cosh": Rule(1, np.cosh, lambda a: call("sinh", a)),
-    "tanh": Rule(1, np.tanh, lambda a: 1 - call("tanh", a) ** 2),
-    "asinh": Rule(1, np.arcsinh, lambda a: power(a**2 + 1, number(-0.5))),
-    "acosh": Rule(1, np.arccosh, lambda a: power(a**2 - 1, number(-0.5))),
-    "atanh": Rule(1, np.arctanh, lambda a: 1 / (1 - a**2)),
-    "exp": Rule(1, np.exp, lambda a: call("exp", a)),
-    "logistic": Rule(1, _special("expit"), lambda a: call("logistic", a) * call("logistic", -a)),
-    "log": Rule(1, np.log, lambda a: 1 / a),
-    "abs": Rule(1, np.abs, lambda a: where(call("less", a, ZERO), -ONE, ONE)),
-    "erf": Rule(1, _special("erf"), lambda a: 2 / math.sqrt(math.pi) * call("exp", -(a**2))),
-    "erfc": Rule(1, _special("erfc"), lambda a: -2 / math.sqrt(math.pi) * call("exp", -(a**2))),
-    "besselj": Rule(
+    "sin": FunctionRule(1, np.sin, lambda a: call("cos", a)),
+    "cos": FunctionRule(1, np.cos, lambda a: -call("sin", a)),
+    "tan": FunctionRule(1, np.tan, lambda a: 1 + call("tan", a) ** 2),
+    "asin": FunctionRule(1, np.arcsin, lambda a: power(1 - a**2, number(-0.5))),
+    "acos": FunctionRule(1, np.arccos, lambda a: -power(1 - a**2, number(-0.5))),
+    "atan": FunctionRule(1, np.arctan, lambda a: 1 / (1 + a**2)),
+    "sinh": FunctionRule(1, np.sinh, lambda a: call("cosh", a)),
+    "cosh": FunctionRule(1, np.cosh, lambda a: call("sinh", a)),
+    "tanh": FunctionRule(1, np.tanh, lambda a: 1 - call("tanh", a) ** 2),
+    "asinh": FunctionRule(1, np.arcsinh, lambda a: power(a**2 + 1, number(-0.5))),
+    "acosh": FunctionRule(1, np.arccosh, lambda a: power(a**2 - 1, number(-0.5))),
+    "atanh": FunctionRule(1, np.arctanh, lambda a: 1 / (1 - a**2)),
+    "exp": FunctionRule(1, np.exp, lambda a: call("exp", a)),
+    "logistic": FunctionRule(
+        1, _special("expit"), lambda a: call("logistic", a) * call("logistic", -a)
+    ),
+    "log": FunctionRule(1, np.log, lambda a: 1 / a),
+    "abs": FunctionRule(1, np.abs, lambda a: where(call("less", a, ZERO), -ONE, ONE)),
+    "erf": FunctionRule(
+        1, _special("erf"), lambda a: 2 / math.sqrt(math.pi) * call("exp", -(a**2))
+    ),
+    "erfc": FunctionRule(
+        1, _special("erfc"), lambda a: -2 / math.sqrt(math.pi) * call("exp", -(a**2))
+    ),
+    "besselj": FunctionRule(
         2,
         _special("jv"),
         lambda n, a: 0.5 * (call("besselj", n - 1, a) - call("besselj", n + 1, a)),
     ),
-    "sign": Rule(1, np.sign),
-    "floor": Rule(1, np.floor),
-    "ceil": Rule(1, np.ceil),
-    "less": Rule(2, lambda a, b: np.less(a, b) * 1.0),
-    "less_equal": Rule(2, lambda a, b: np.less_equal(a, b) * 1.0),
-    "equal": Rule(2, lambda a, b: np.equal(a, b) * 1.0),
+    "sign": FunctionRule(1, np.sign),
+    "floor": FunctionRule(1, np.floor),
+    "ceil": FunctionRule(1, np.ceil),
+    "less": FunctionRule(2, lambda a, b: np.less(a, b) * 1.0),
+    "less_equal": FunctionRule(2, lambda a, b: np.less_equal(a, b) * 1.0),
+    "equal": FunctionRule(2, lambda a, b: np.equal(a, b) * 1.0),
     # These depend on several arguments, and `_chain_rule` has their derivatives.
-    "atan2": Rule(2, np.arctan2),
-    "power": Rule(2, np.power),
-    "min": Rule(2, np.minimum),
-    "max": Rule(2, np.maximum),
-    "where": Rule(3, np.where),
+    "atan2": FunctionRule(2, np.arctan2),
+    "power": FunctionRule(2, np.power),
+    "min": FunctionRule(2, np.minimum),
+    "max": FunctionRule(2, np.maximum),
+    "where": FunctionRule(3, np.where),
 }
 
 
-class Call(sympy.Function):
+class FunctionCall(sympy.Function):
     """One of `RULES`, applied to arguments."""
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return differentiate(self, symbol)
 
 
-_CALLS = {name: type(name, (Call,), {}) for name in RULES}
+_CALLS = {name: type(name, (FunctionCall,), {}) for name in RULES}
 
 
 def number(value: float) -> Expr:

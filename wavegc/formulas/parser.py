@@ -9,9 +9,8 @@ from functools import lru_cache, reduce
 
 from sympy import Add, Expr, Mul
 
-from wavegc.errors import InputError
+from wavegc.errors import InputError, nearest
 from wavegc.formulas.algebra import ONE, RULES, SYMBOLS, ZERO, call, number, power, where
-from wavegc.readers.text import nearest
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 40

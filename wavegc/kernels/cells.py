@@ -8,18 +8,18 @@ from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
+from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.fields import Geometry, chunks, metric
 from wavegc.kernels.layout import BATCH, Layout, interleave
-from wavegc.kernels.reference import Array, Indices, Line, contract
+from wavegc.kernels.reference import LineElement, contract
 from wavegc.physics.medium import Medium
-from wavegc.solvers.core.system import Values
 
 
 @dataclass(frozen=True)
 class Discretisation:
     """All that the integrals over cells, sides and faces are made from. The medium holds Fields."""
 
-    line: Line
+    line: LineElement
     lumped: bool
     layout: Layout
     geometry: Geometry
@@ -68,7 +68,7 @@ class Discretisation:
         np.add.at(vector, rows.ravel(), values.ravel())
 
 
-class Batches:
+class InterleavedArrays:
     """Arrays [batch, point, entry, cell] by name, filled from the first batch on."""
 
     def __init__(self, cells: int) -> None:
@@ -87,7 +87,7 @@ class Batches:
 def cell_integrals(problem: Discretisation) -> tuple[dict[str, Values], dict[str, Array]]:
     """The kernel's arrays by name, and the local diagonals of M, K and any C."""
     layout, line, rectangular = problem.layout, problem.line, problem.rectangular
-    batches = Batches(layout.batch_ends[2] * BATCH)
+    batches = InterleavedArrays(layout.batch_ends[2] * BATCH)
     names = "MK" if problem.medium.friction is None else "MCK"
     diagonals = {name: np.zeros(layout.halo.local_rows) for name in names}
     for cells, medium, volume, P in problem.samples():
@@ -144,7 +144,7 @@ def _elastic_law(medium: Medium, P: Array, rectangular: bool) -> tuple[list[Arra
     return inverse_entries(P, rectangular), A
 
 
-def _diagonal(A: Array, line: Line, rectangular: bool) -> Array:
+def _diagonal(A: Array, line: LineElement, rectangular: bool) -> Array:
     """∫ Σ A[a, b, component] ∂a φ ∂b φ for each basis function φ."""
     axes = range(len(A))
     terms = (

@@ -9,11 +9,11 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.cells import Discretisation, by_cell
-from wavegc.kernels.fields import Field, metric, node_grid
+from wavegc.kernels.fields import CellPolynomials, metric, node_grid
 from wavegc.kernels.layout import BATCH, Layout, aligned, interleave
-from wavegc.kernels.reference import Array, Frames, Indices, contract, face_grid, on_face
-from wavegc.solvers.core.system import Values
+from wavegc.kernels.reference import CellOrientations, contract, face_grid, on_face
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class InteriorFaces:
     corners: Indices  # [face, 2, 2, ..., 2]: its vertices, as each of the two cells sees them
 
     @classmethod
-    def of(cls, mesh: Any, frames: Frames) -> InteriorFaces:
+    def of(cls, mesh: Any, frames: CellOrientations) -> InteriorFaces:
         facets = mesh.interior_facets
         cells = facets.facet_cell.reshape(-1, 2)
         faces = facets.local_facet_dat.data_ro_with_halos.reshape(-1, 2).astype(int)
@@ -47,12 +47,14 @@ class InteriorFaces:
         bits = 2 ** np.arange(dim)[::-1]
         keys = np.take_along_axis(corners, origin ^ bits, axis=1) * np.where(origin & bits, -1, 1)
         points = np.arange(n**dim, dtype=np.int32).reshape([n] * dim)
-        turned = Frames.sorting(keys).turn(np.broadcast_to(points, (len(keys), *points.shape)))
+        turned = CellOrientations.sorting(keys).turn(
+            np.broadcast_to(points, (len(keys), *points.shape))
+        )
         return turned.reshape(-1, 2, n**dim)
 
 
 def face_integrals(
-    problem: Discretisation, interior: InteriorFaces, penalty: Field, diagonal: Array
+    problem: Discretisation, interior: InteriorFaces, penalty: CellPolynomials, diagonal: Array
 ) -> dict[str, Values]:
     """The arrays of faces.hpp by name. Adds the faces' share to K's local `diagonal`."""
     layout, n = problem.layout, len(problem.line.nodes)
@@ -92,7 +94,7 @@ def _trace_arrays(
     return layout.agenda("traced", first_use) | {"neighbours": neighbours, "traces": traces}
 
 
-def _one_sided(problem: Discretisation, penalty: Field, cells: Indices) -> Array:
+def _one_sided(problem: Discretisation, penalty: CellPolynomials, cells: Indices) -> Array:
     """Each cell's own half of the penalty, and of the flux, as [cell, face, point, entry]."""
     faces = []
     for face in range(2 * problem.dim):

@@ -10,7 +10,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from wavegc.kernels.reference import Array, Frames, Indices, contract, lagrange
+from wavegc.arrays import Array, Indices
+from wavegc.kernels.reference import CellOrientations, contract, lagrange
 from wavegc.mesh.geometry import reference_nodes
 
 CENTRE = np.array([0.5])
@@ -35,7 +36,7 @@ def node_grid(V: Any) -> tuple[Array, Indices]:
 
 
 @dataclass(frozen=True)
-class Field:
+class CellPolynomials:
     """A polynomial in each cell, seen in the cells' frames."""
 
     nodes: Array
@@ -43,12 +44,12 @@ class Field:
     values: Array  # [node] or [node, component]
 
     @classmethod
-    def of(cls, function: Any, frames: Frames) -> Field:
+    def of(cls, function: Any, frames: CellOrientations) -> CellPolynomials:
         nodes, numbers = node_grid(function.function_space())
         return cls(nodes, frames.turn(numbers), function.dat.data_ro_with_halos)
 
     @classmethod
-    def material(cls, function: Any, frames: Frames) -> Field:
+    def material(cls, function: Any, frames: CellOrientations) -> CellPolynomials:
         """A scalar field, of degree 0 if it is constant in every cell of every rank."""
         field = cls.of(function, frames)
         count, dim = len(field.numbers), field.numbers.ndim - 1
@@ -70,14 +71,14 @@ class Field:
 class Geometry:
     """The cells' maps. A property holds only if it does for all cells of all ranks."""
 
-    coordinates: Field
+    coordinates: CellPolynomials
     affine: bool
     rectangular: bool  # affine, with edges at right angles
     aligned: bool  # rectangular, with each reference axis along its coordinate axis
 
     @classmethod
-    def of(cls, mesh: Any, frames: Frames) -> Geometry:
-        coordinates = Field.of(mesh.coordinates, frames)
+    def of(cls, mesh: Any, frames: CellOrientations) -> Geometry:
+        coordinates = CellPolynomials.of(mesh.coordinates, frames)
         count, dim = len(coordinates.numbers), coordinates.numbers.ndim - 1
         holds = np.ones(3, dtype=bool)
         for piece in chunks(count, len(coordinates.nodes) ** dim):

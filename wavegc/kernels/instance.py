@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from wavegc.arrays import Values
 from wavegc.collective import together
 from wavegc.kernels.cells import Discretisation
 from wavegc.kernels.reference import lagrange
 from wavegc.solvers.core.native import compile_library
-from wavegc.solvers.core.system import Values
 
 Constants = Mapping[str, Any]
 Weights = tuple[complex, complex, complex]  # of M, C and K
@@ -33,8 +33,8 @@ struct Instance {{
 }};
 }}
 
-extern "C" void apply(const Call<Instance::Simd::Real>* call, int first_stage, int last_stage) {{
-    Product<Instance>::run(*call, first_stage, last_stage);
+extern "C" void apply(const KernelArguments<Instance::Simd::Real>* call, int first, int last) {{
+    Product<Instance>::run(*call, first, last);
 }}
 """
 
@@ -43,7 +43,7 @@ def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
     return [(name, kind) for name in names.split()]
 
 
-class Call(ctypes.Structure):
+class KernelArguments(ctypes.Structure):
     """The structure of the same name in call.hpp."""
 
     _fields_ = (
@@ -67,7 +67,7 @@ class Program:
     def __init__(self, problem: Discretisation, arrays: Mapping[str, Values]) -> None:
         self.layout, self.arrays = problem.layout, arrays
         self.constants = _constants(problem, arrays)
-        self._kernels: dict[np.dtype[Any], tuple[Any, Call]] = {}
+        self._kernels: dict[np.dtype[Any], tuple[Any, KernelArguments]] = {}
         self._single: dict[str, Values] = {}
 
     def stages(self, weights: Weights, x: Values, y: Values, gain: complex = 0) -> Stages:
@@ -79,7 +79,7 @@ class Program:
             with together(self.layout.halo.comm):
                 self._kernels[x.dtype] = _compile(self.constants, x.dtype), self._call(x.dtype)
         kernel, template = self._kernels[x.dtype]
-        call = Call.from_buffer_copy(template)
+        call = KernelArguments.from_buffer_copy(template)
         m, c, k = weights
         scale = k or 1
         numbers = {"m": m, "c": c, "scale": scale, "mass": m / scale, "damping": c / scale}
@@ -89,12 +89,12 @@ class Program:
         call.x, call.y = x.ctypes.data, y.ctypes.data
         return partial(kernel, ctypes.byref(call))
 
-    def _call(self, dtype: np.dtype[Any]) -> Call:
+    def _call(self, dtype: np.dtype[Any]) -> KernelArguments:
         arrays = dict(self.arrays)
         if dtype == np.complex64:
             self._single = {n: a.astype(np.float32) for n, a in arrays.items() if a.dtype == float}
             arrays |= self._single
-        return Call(
+        return KernelArguments(
             owned_rows=self.layout.halo.owned_rows,
             local_rows=self.layout.halo.local_rows,
             batch_ends=self.layout.batch_ends,

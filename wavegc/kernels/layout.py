@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wavegc.arrays import Indices
 from wavegc.kernels.fields import chunks, edges, node_grid
-from wavegc.kernels.reference import Frames, Indices
+from wavegc.kernels.reference import CellOrientations
 from wavegc.space.halo import Halo
 
 BATCH = 8  # `batch_cells` in simd.hpp
@@ -29,7 +30,7 @@ class Layout:
     run: int  # how many of the first are consecutive in every cell
 
     @classmethod
-    def of(cls, V: Any, frames: Frames, neighbours: Indices | None) -> Layout:
+    def of(cls, V: Any, frames: CellOrientations, neighbours: Indices | None) -> Layout:
         """`neighbours` are the pairs of cells [face, 2] that DG couples."""
         nodes = frames.turn(node_grid(V)[1])
         owned = V.mesh().cell_set.size
@@ -78,7 +79,7 @@ class Layout:
         return {name: order.astype(np.int32), f"{name}_due": due.astype(np.int32)}
 
 
-def choose_frames(V: Any, broken: bool) -> Frames:
+def choose_frames(V: Any, broken: bool) -> CellOrientations:
     """Turn each cell, which Firedrake orients to suit its neighbours, to suit the kernels."""
     coordinates = V.mesh().coordinates
     if not broken:
@@ -86,12 +87,14 @@ def choose_frames(V: Any, broken: bool) -> Frames:
         E = edges(coordinates.dat.data_ro_with_halos[node_grid(coordinates.function_space())[1]])
         along = np.abs(E) > 1e-9 * np.abs(E).max(axis=2, keepdims=True)
         if np.all(along.sum(axis=2) == 1):
-            return Frames.sorting(np.sign(E * along).astype(int) @ np.arange(E.shape[1], 0, -1))
+            return CellOrientations.sorting(
+                np.sign(E * along).astype(int) @ np.arange(E.shape[1], 0, -1)
+            )
     # Otherwise the nodes inside every cell are to lie in the same order in memory.
     own = _own_nodes(node_grid(V)[1], broken)
     if own.shape[1] == 0:
-        return Frames.sorting(np.zeros((len(own), own.ndim - 1), dtype=int))
-    return Frames.sorting(edges(own[..., None])[..., 0])
+        return CellOrientations.sorting(np.zeros((len(own), own.ndim - 1), dtype=int))
+    return CellOrientations.sorting(edges(own[..., None])[..., 0])
 
 
 def aligned(size: int, dtype: Any) -> NDArray[Any]:

@@ -11,16 +11,17 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from wavegc.arrays import Values, Vector
 from wavegc.kernels.cells import Discretisation, cell_integrals
 from wavegc.kernels.faces import InteriorFaces, face_integrals
-from wavegc.kernels.fields import Field, Geometry, node_grid
+from wavegc.kernels.fields import CellPolynomials, Geometry, node_grid
 from wavegc.kernels.instance import Program, Stages
 from wavegc.kernels.layout import Layout, aligned, choose_frames
-from wavegc.kernels.pml import Stretch, layer_integrals
-from wavegc.kernels.reference import Line
+from wavegc.kernels.pml import StretchProfile, layer_integrals
+from wavegc.kernels.reference import LineElement
 from wavegc.kernels.sides import side_arrays, side_matrix
 from wavegc.physics.medium import Medium
-from wavegc.solvers.core.system import ShiftedProduct, Values, Vector
+from wavegc.solvers.core.system import ShiftedProduct
 
 
 def tuned_operators(
@@ -32,7 +33,7 @@ def tuned_operators(
     the interior faces' terms, in which the jumps weigh avg(penalty / the cell's thickness).
     """
     mesh, nodes = V.mesh(), node_grid(V)[0]
-    line = Line.of(len(nodes) - 1, lumped)
+    line = LineElement.of(len(nodes) - 1, lumped)
     if not np.allclose(nodes, line.nodes, rtol=0, atol=1e-12):
         raise ValueError("The kernels need an element with Gauss-Lobatto nodes.")
     if penalty is not None and medium.shear is not None:
@@ -40,12 +41,14 @@ def tuned_operators(
     frames = choose_frames(V, broken=penalty is not None)
     interior = None if penalty is None else InteriorFaces.of(mesh, frames)
     layout = Layout.of(V, frames, None if interior is None else interior.cells)
-    fields = medium.map(lambda function: Field.material(function, frames))
+    fields = medium.map(lambda function: CellPolynomials.material(function, frames))
     problem = Discretisation(line, lumped, layout, Geometry.of(mesh, frames), fields)
 
     arrays, local = cell_integrals(problem)
     if interior is not None:
-        arrays |= face_integrals(problem, interior, Field.material(penalty, frames), local["K"])
+        arrays |= face_integrals(
+            problem, interior, CellPolynomials.material(penalty, frames), local["K"]
+        )
     diagonals = {name: layout.halo.summed(values) for name, values in local.items()}
     if lumped:
         arrays["lumped_mass"] = diagonals["M"]
@@ -59,7 +62,7 @@ def tuned_operators(
 
 
 @dataclass(frozen=True)
-class _Shifted:
+class _CompiledProduct:
     x: Values
     y: Values
     apply: Callable[[], None]
@@ -85,7 +88,7 @@ class TunedOperators:
         self.lumped, self.damped = problem.lumped, "C" in diagonals
         self._broken, self._absorbs = "neighbours" in arrays, "side_rows" in arrays
         self._buffers: dict[type, tuple[Values, Values]] = {}
-        self._layers: list[tuple[Stretch, Program]] = []
+        self._layers: list[tuple[StretchProfile, Program]] = []
 
     def product(self, m: float, c: float, k: float, x: Vector) -> Vector:
         if x.shape != (self.rows,):
@@ -113,7 +116,7 @@ class TunedOperators:
     def shifted(self, s: complex, single: bool) -> ShiftedProduct:
         return self.stretched(s, single, None)
 
-    def stretched(self, s: complex, single: bool, stretch: Stretch | None) -> ShiftedProduct:
+    def stretched(self, s: complex, single: bool, stretch: StretchProfile | None) -> ShiftedProduct:
         """The shifted product of a CG space, in coordinates that matched layers stretch."""
         number = np.complex64 if single else np.complex128
         if number not in self._buffers:
@@ -125,9 +128,9 @@ class TunedOperators:
             layer = self._layer(stretch).stages((1 / s, 1, s), x, y, s / (1 + stretch.alpha * s))
         alone = self._halo.silent and layer is None
         apply = partial(stages, 0, 2) if alone else partial(self._overlap, stages, layer, x, y)
-        return _Shifted(x[: self.rows], y[: self.rows], apply, self)
+        return _CompiledProduct(x[: self.rows], y[: self.rows], apply, self)
 
-    def _layer(self, stretch: Stretch) -> Program:
+    def _layer(self, stretch: StretchProfile) -> Program:
         for known, program in self._layers:
             if known is stretch:
                 return program

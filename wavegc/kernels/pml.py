@@ -7,12 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from wavegc.kernels.cells import Batches, Discretisation, inverse_entries, masses, moduli
-from wavegc.kernels.reference import Array, Indices
-from wavegc.solvers.core.system import Values
+from wavegc.arrays import Array, Indices, Values
+from wavegc.kernels.cells import Discretisation, InterleavedArrays, inverse_entries, masses, moduli
 
 
-class Stretch(Protocol):
+class StretchProfile(Protocol):
     """Stretches axis j by S_j = 1 + damping_j s / (1 + alpha s), in some owned cells."""
 
     @property
@@ -26,7 +25,7 @@ class Stretch(Protocol):
 
 
 def layer_integrals(
-    problem: Discretisation, stretch: Stretch
+    problem: Discretisation, stretch: StretchProfile
 ) -> tuple[Discretisation, dict[str, Values]]:
     """The problem on the layer's cells alone, and their arrays by name."""
     layer = replace(
@@ -34,7 +33,7 @@ def layer_integrals(
         layout=problem.layout.part(stretch.cells),
         geometry=replace(problem.geometry, rectangular=problem.geometry.aligned),
     )
-    batches = Batches(len(layer.layout.cells))
+    batches = InterleavedArrays(len(layer.layout.cells))
     for cells, medium, volume, P in layer.samples():
         rates = stretch.damping(layer.geometry.points(cells, layer.grid))
         batches.append(

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import roots_jacobi
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from wavegc.arrays import Array, Indices
 
 
 @dataclass(frozen=True)
-class Line:
+class LineElement:
     """Lagrange polynomials on Gauss-Lobatto nodes, and a quadrature rule with as many points."""
 
     nodes: Array
@@ -23,7 +22,7 @@ class Line:
     weights: Array
 
     @classmethod
-    def of(cls, degree: int, lumped: bool) -> Line:
+    def of(cls, degree: int, lumped: bool) -> LineElement:
         inner = roots_jacobi(degree - 1, 1, 1)[0] if degree > 1 else []
         nodes = np.array([-1, *inner, 1])
         if lumped:
@@ -71,19 +70,19 @@ def contract(values: Array, tables: Sequence[Array]) -> Array:
 
 
 @dataclass(frozen=True)
-class Frames:
+class CellOrientations:
     """A symmetry of the reference cell for each of some cells: reverse axes, then reorder them."""
 
     flips: NDArray[np.bool_]  # [cell, old axis]
     axes: Indices  # [cell, new axis]: the old axis
 
     @classmethod
-    def sorting(cls, keys: Indices) -> Frames:
+    def sorting(cls, keys: Indices) -> CellOrientations:
         """The frames in which the keys [cell, axis] are positive and descend."""
         return cls(keys < 0, np.argsort(-np.abs(keys), axis=1, kind="stable"))
 
-    def __getitem__(self, cells: Indices) -> Frames:
-        return Frames(self.flips[cells], self.axes[cells])
+    def __getitem__(self, cells: Indices) -> CellOrientations:
+        return CellOrientations(self.flips[cells], self.axes[cells])
 
     def turn(self, values: Indices) -> Indices:
         """Values [cell, p, ..., p] on a symmetric grid, as the frames see them."""

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.cells import Discretisation
 from wavegc.kernels.fields import chunks
-from wavegc.kernels.reference import Array, Frames, Indices, face_grid, on_face
+from wavegc.kernels.reference import CellOrientations, face_grid, on_face
 from wavegc.physics.elastic import ELASTIC
 from wavegc.physics.medium import Medium
 from wavegc.physics.scalar import SCALAR
-from wavegc.solvers.core.system import Values
 
 
 def side_matrix(
-    problem: Discretisation, mesh: Any, ids: Sequence[int], frames: Frames
+    problem: Discretisation, mesh: Any, ids: Sequence[int], frames: CellOrientations
 ) -> csr_array:
     """∫ w · Z u over the sides `ids` of the owned cells, on local rows. Z is the impedance."""
     cells, faces = _facets(mesh, ids, frames)
@@ -49,7 +49,7 @@ def side_arrays(sides: csr_array) -> dict[str, Values]:
     }
 
 
-def _facets(mesh: Any, ids: Sequence[int], frames: Frames) -> tuple[Indices, Indices]:
+def _facets(mesh: Any, ids: Sequence[int], frames: CellOrientations) -> tuple[Indices, Indices]:
     """The owned cell of each facet on those sides, and which of its faces that is."""
     facets = mesh.exterior_facets
     chosen = np.unique(np.concatenate([facets.subset(int(side)).indices for side in ids]))

@@ -10,12 +10,12 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from wavegc.arrays import Indices
 from wavegc.mesh.tags import FACET_LABEL, boundary_facets, mark
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 """The names of the sides; their numbers count from 1."""
 
-Indices = NDArray[np.int64]
 
 # A cell's corners in the order that DMPlex expects.
 _CORNERS = {

@@ -11,12 +11,11 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from wavegc.case.schema import Case
-from wavegc.errors import InputError
+from wavegc.errors import InputError, nearest
 from wavegc.mesh.box import SIDES, box_plex
 from wavegc.mesh.geometry import CellMaps
 from wavegc.mesh.gmsh_mesh import imported_mesh, read_groups
 from wavegc.readers.gmsh import Groups
-from wavegc.readers.text import nearest
 
 MESH_NAME = "mesh"
 

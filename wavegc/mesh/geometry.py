@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from wavegc.arrays import Array, Indices
+
+# A direction along which the points of a cell do not tie, so that it orders them alike on any
+# partition. Checkpoints store a matched layer's variables in this order: it must not change.
+SKEW = np.array([1, 0.7548776662, 0.5698402910])
 
 _NEWTON_STEPS = 40  # enough even at a straight corner, where convergence is only linear
 _MARGIN = 0.25  # how far beyond the reference cell an iterate may go

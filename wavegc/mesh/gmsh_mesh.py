@@ -11,9 +11,10 @@ from firedrake.petsc import DEFAULT_PARTITIONER
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from wavegc.arrays import Array, Indices
 from wavegc.collective import together
 from wavegc.errors import InputError
-from wavegc.mesh.geometry import Array, CellMaps, Indices, reference_nodes
+from wavegc.mesh.geometry import CellMaps, reference_nodes
 from wavegc.mesh.tags import CELL_LABEL, FACET_LABEL, boundary_facets, mark
 from wavegc.readers.gmsh import GmshMesh, PhysicalGroups, describe, read_gmsh, row_numbers
 

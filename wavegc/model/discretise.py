@@ -10,6 +10,7 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from wavegc.arrays import Indices, Vector
 from wavegc.case.checks import check_dimension
 from wavegc.case.schema import Case
 from wavegc.errors import InputError
@@ -18,7 +19,7 @@ from wavegc.mesh.domain import Domain, build_domain
 from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Matrices
-from wavegc.solvers.core.system import Indices, Operators, System, Vector
+from wavegc.solvers.core.system import Operators, System
 from wavegc.space.assembly import FormOperators, assemble_matrices, to_function, to_vector
 from wavegc.space.boundaries import boundary_sides, dirichlet, ids_of
 from wavegc.space.elements import solution_space
@@ -30,9 +31,9 @@ from wavegc.space.material.sampling import build_medium, sample_material
 from wavegc.space.penalty import interior_penalty
 from wavegc.space.pml.layer import matched_layer
 from wavegc.space.quadrature.cell_matrices import local_block
-from wavegc.space.quadrature.fields import Field
+from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functionals, accurate_rule
-from wavegc.space.quadrature.reference import Rule
+from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
 
@@ -133,17 +134,17 @@ def _is_lumped(case: Case, domain: Domain) -> bool:
     return lumped
 
 
-def _chosen_rule(case: Case) -> Rule | None:
+def _chosen_rule(case: Case) -> Quadrature | None:
     count = case.space.quadrature_points
-    return None if count is None else Rule.gauss(count)
+    return None if count is None else Quadrature.gauss(count)
 
 
-def _exact(case: Case) -> Field | None:
-    return None if case.exact is None else Field(case.exact.u, "exact.u")
+def _exact(case: Case) -> FormulaField | None:
+    return None if case.exact is None else FormulaField(case.exact.u, "exact.u")
 
 
-def _initial(case: Case) -> tuple[Field | None, Field | None]:
+def _initial(case: Case) -> tuple[FormulaField | None, FormulaField | None]:
     if (exact := _exact(case)) is not None:
         return exact, exact.rate()
     u, v = case.initial.u, case.initial.v
-    return Field(u, "initial.u") if u else None, Field(v, "initial.v") if v else None
+    return FormulaField(u, "initial.u") if u else None, FormulaField(v, "initial.v") if v else None

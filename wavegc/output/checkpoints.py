@@ -24,7 +24,7 @@ from wavegc.errors import InputError
 from wavegc.mesh.domain import MESH_NAME, distribution
 from wavegc.output.files import aside, require_room, require_version, sync, writing
 from wavegc.output.folder import checkpoint_paths
-from wavegc.output.journal import Mark
+from wavegc.output.journal import JournalPosition
 from wavegc.output.seal import damage, seal
 from wavegc.output.watchdog import watched
 from wavegc.solvers.core.slab import State
@@ -43,19 +43,19 @@ BYTES_A_MESH_POINT = 120  # Cones, labels, coordinates and sections, with room t
 
 
 @dataclass(frozen=True)
-class Tally:
+class RunTotals:
     """The running totals of a run since t = 0, and its place in each output."""
 
     initial_energy: float
     iterations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
     errors: dict[str, float] = field(default_factory=dict)
-    tables: dict[str, Mark] = field(default_factory=dict)
+    tables: dict[str, JournalPosition] = field(default_factory=dict)
     snapshots: int = 0
 
 
 @dataclass(frozen=True)
-class Record:
+class CheckpointRecord:
     """What a checkpoint holds besides vectors. `files` has a fingerprint for each input file."""
 
     case: dict[str, Any]
@@ -65,11 +65,11 @@ class Record:
     rejected: int
     fields: list[str]
     scalars: dict[str, float]
-    tally: Tally
+    tally: RunTotals
 
 
 @dataclass(frozen=True)
-class Fields:
+class StoredSolution:
     """The solution in a checkpoint, as Firedrake Functions, and the resolved case."""
 
     time: float
@@ -79,13 +79,15 @@ class Fields:
 
 
 def write_checkpoint(
-    path: Path, model: Model, state: State, files: dict[str, str], tally: Tally
+    path: Path, model: Model, state: State, files: dict[str, str], tally: RunTotals
 ) -> None:
     """Write aside, seal, sync and rename."""
     comm = model.mesh.comm
     scalars = {name: float(value) for name, value in state.scalars.items()}
     place = float(state.time), int(state.steps), int(state.rejected)
-    record = Record(model.case.resolved(), files, *place, list(state.fields), scalars, tally)
+    record = CheckpointRecord(
+        model.case.resolved(), files, *place, list(state.fields), scalars, tally
+    )
     # Clocks differ between the ranks, and HDF5 needs the same size from all.
     text = comm.bcast(json.dumps(asdict(record)).encode())
     size = comm.allreduce(_local_bytes(model, state)) + len(text) + SPARE_BYTES
@@ -106,12 +108,12 @@ def write_checkpoint(
     PETSc.garbage_cleanup(comm)
 
 
-def read_record(path: Path, comm: MPI.Comm) -> Record:
+def read_record(path: Path, comm: MPI.Comm) -> CheckpointRecord:
     """The record of a checkpoint whose seal has been checked."""
     record = json.loads(on_root(comm, lambda: _record_text(path)))
     tally = record.pop("tally")
-    tables = {name: Mark(**mark) for name, mark in tally.pop("tables").items()}
-    return Record(**record, tally=Tally(**tally, tables=tables))
+    tables = {name: JournalPosition(**mark) for name, mark in tally.pop("tables").items()}
+    return CheckpointRecord(**record, tally=RunTotals(**tally, tables=tables))
 
 
 def load_mesh(path: Path, case: Case, comm: MPI.Comm) -> fd.MeshGeometry:
@@ -122,7 +124,7 @@ def load_mesh(path: Path, case: Case, comm: MPI.Comm) -> fd.MeshGeometry:
     return mesh
 
 
-def load_state(path: Path, record: Record, model: Model) -> State:
+def load_state(path: Path, record: CheckpointRecord, model: Model) -> State:
     """The state to go on from, for a model on the mesh that `load_mesh` gave."""
     file = fd.CheckpointFile(str(path), "r", comm=model.mesh.comm)
     fields = {name: model.vector(file.load_function(model.mesh, name)) for name in record.fields}
@@ -131,7 +133,7 @@ def load_state(path: Path, record: Record, model: Model) -> State:
     return State(record.time, record.steps, record.rejected, fields, record.scalars, memory)
 
 
-def latest_fields(folder: Path, comm: MPI.Comm) -> Fields:
+def latest_fields(folder: Path, comm: MPI.Comm) -> StoredSolution:
     """The solution in the folder's newest sound checkpoint."""
     path = next((path for path in checkpoint_paths(folder) if not damage(path, comm)), None)
     if path is None:
@@ -140,7 +142,7 @@ def latest_fields(folder: Path, comm: MPI.Comm) -> Fields:
     with fd.CheckpointFile(str(path), "r", comm=comm) as file:
         mesh = file.load_mesh(MESH_NAME)
         u, v = (file.load_function(mesh, name) for name in "uv")
-    return Fields(record.time, u, v, record.case)
+    return StoredSolution(record.time, u, v, record.case)
 
 
 def _record_text(path: Path) -> bytes:

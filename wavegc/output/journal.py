@@ -33,7 +33,7 @@ UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 
 
 @dataclass(frozen=True)
-class Mark:
+class JournalPosition:
     """A place in a table: the rows so far, the numbers in a row, and the CRC-32 of them all."""
 
     rows: int
@@ -41,7 +41,7 @@ class Mark:
     crc: int
 
 
-class Table:
+class Journal:
     """The writer, on one rank. `columns` gives each dataset's shape after its first axis.
 
     It goes on from `mark` and drops the rows after it; `can_resume` tells whether that will work.
@@ -52,12 +52,12 @@ class Table:
         path: Path,
         columns: Mapping[str, tuple[int, ...]],
         constants: Mapping[str, NDArray[Any]],
-        mark: Mark | None,
+        mark: JournalPosition | None,
     ) -> None:
         self._path, self._columns, self._constants = path, columns, constants
         self._width = sum(math.prod(shape) for shape in columns.values())
         self._journal = journal_of(path)
-        mark = mark or Mark(0, self._width, 0)
+        mark = mark or JournalPosition(0, self._width, 0)
         self.rows, self._crc = mark.rows, mark.crc
         self._published_rows: int | None = None
         self._waiting = bytearray()
@@ -76,19 +76,19 @@ class Table:
         if len(self._waiting) > BLOCK_BYTES:
             self._flush()
 
-    def mark(self) -> Mark:
+    def mark(self) -> JournalPosition:
         """Put all rows safely on the disk, and return the place after them."""
         self._flush()
         with writing(self._journal):
             sync(self._journal)
-        return Mark(self.rows, self._width, self._crc)
+        return JournalPosition(self.rows, self._width, self._crc)
 
     def publish(self) -> None:
         """Bring the HDF5 file up to date."""
         if self._published_rows == self.rows:
             return
         self._flush()
-        mark = Mark(self.rows, self._width, self._crc)
+        mark = JournalPosition(self.rows, self._width, self._crc)
         with replacing(self._path) as partial:
             constants = sum(8 * value.nbytes for value in self._constants.values())
             require_room(partial, _size(mark) + constants + HDF5_OVERHEAD_BYTES)
@@ -96,7 +96,7 @@ class Table:
                 self._fill(file, mark)
         self._published_rows = self.rows
 
-    def _fill(self, file: h5py.File, mark: Mark) -> None:
+    def _fill(self, file: h5py.File, mark: JournalPosition) -> None:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["columns"] = np.bytes_(" ".join(self._columns))
         for name, value in self._constants.items():
@@ -117,7 +117,7 @@ class Table:
             file.write(self._waiting)
         self._waiting.clear()
 
-    def _rebuild_journal(self, mark: Mark) -> None:
+    def _rebuild_journal(self, mark: JournalPosition) -> None:
         with replacing(self._journal) as partial, partial.open("wb") as file:
             file.write(JOURNAL_HEADER)
             for block in _hdf5_blocks(self._path, mark) if mark.rows else ():
@@ -128,13 +128,13 @@ def journal_of(path: Path) -> Path:
     return path.with_suffix(".journal")
 
 
-def can_resume(path: Path, mark: Mark) -> bool:
+def can_resume(path: Path, mark: JournalPosition) -> bool:
     """Whether the rows up to `mark` are still there, unharmed, in the journal or the HDF5 file."""
     in_journal = _agree(_journal_blocks(journal_of(path), mark), mark)
     return mark.rows == 0 or in_journal or is_published(path, mark)
 
 
-def is_published(path: Path, mark: Mark) -> bool:
+def is_published(path: Path, mark: JournalPosition) -> bool:
     """Whether the HDF5 file holds the rows up to `mark`, unharmed."""
     return _agree(_hdf5_blocks(path, mark), mark)
 
@@ -155,17 +155,17 @@ def read_table(path: Path, names: Iterable[str]) -> dict[str, NDArray[Any]]:
         ) from None
 
 
-def _size(mark: Mark) -> int:
+def _size(mark: JournalPosition) -> int:
     return mark.rows * mark.width * NUMBER.itemsize
 
 
-def _spans(mark: Mark) -> Iterator[range]:
+def _spans(mark: JournalPosition) -> Iterator[range]:
     """The rows up to `mark`, a few megabytes at a time."""
     count = max(1, BLOCK_BYTES // (mark.width * NUMBER.itemsize))
     return (range(start, min(start + count, mark.rows)) for start in range(0, mark.rows, count))
 
 
-def _journal_blocks(path: Path, mark: Mark) -> Iterator[NDArray[np.float64]]:
+def _journal_blocks(path: Path, mark: JournalPosition) -> Iterator[NDArray[np.float64]]:
     with path.open("rb") as file:
         if file.read(len(JOURNAL_HEADER)) != JOURNAL_HEADER:
             raise OSError(f"{path} is not a journal of format version {FORMAT_VERSION}")
@@ -174,7 +174,7 @@ def _journal_blocks(path: Path, mark: Mark) -> Iterator[NDArray[np.float64]]:
             yield np.frombuffer(data, NUMBER).reshape(len(span), mark.width)
 
 
-def _hdf5_blocks(path: Path, mark: Mark) -> Iterator[NDArray[np.float64]]:
+def _hdf5_blocks(path: Path, mark: JournalPosition) -> Iterator[NDArray[np.float64]]:
     with h5py.File(path, "r", locking=False) as file:
         datasets = [file[name] for name in bytes(file.attrs["columns"]).decode().split()]
         for span in _spans(mark):
@@ -182,7 +182,7 @@ def _hdf5_blocks(path: Path, mark: Mark) -> Iterator[NDArray[np.float64]]:
             yield np.hstack([part.reshape(len(span), -1) for part in parts], dtype=NUMBER)
 
 
-def _agree(blocks: Iterator[NDArray[np.float64]], mark: Mark) -> bool:
+def _agree(blocks: Iterator[NDArray[np.float64]], mark: JournalPosition) -> bool:
     crc = 0
     with suppress(*UNREADABLE):
         for block in blocks:

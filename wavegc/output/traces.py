@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wavegc.errors import InputError
-from wavegc.output.journal import Mark, Table, read_table
+from wavegc.output.journal import Journal, JournalPosition, read_table
 from wavegc.solvers.core.legendre import evaluate
 
 if TYPE_CHECKING:
-    from wavegc.solvers.core.slab import Slab
+    from wavegc.solvers.core.slab import PolynomialSlab
 
 TRACES = "traces.h5"
 HISTORY = "history.h5"
@@ -56,7 +56,7 @@ class History:
 
 
 @dataclass(frozen=True)
-class Passage:
+class SlabAtReceivers:
     """A slab as the receivers see it, and the numbers of the samples that are due in it."""
 
     start: float
@@ -89,26 +89,28 @@ def trace_table(
     names: Sequence[str],
     positions: NDArray[np.float64],
     value_shape: tuple[int, ...],
-    mark: Mark | None,
-) -> Table:
+    mark: JournalPosition | None,
+) -> Journal:
     """The table that takes the rows of `trace_rows`."""
     columns = {"time": (), **dict.fromkeys("uva", (len(names), *value_shape))}
     constants = {"name": np.array(names, h5py.string_dtype()), "position": np.asarray(positions)}
-    return Table(folder / TRACES, columns, constants, mark)
+    return Journal(folder / TRACES, columns, constants, mark)
 
 
-def history_table(folder: Path, mark: Mark | None) -> Table:
+def history_table(folder: Path, mark: JournalPosition | None) -> Journal:
     """The table whose rows are the fields of `History`, in their order."""
-    return Table(folder / HISTORY, {field.name: () for field in fields(History)}, {}, mark)
+    return Journal(folder / HISTORY, {field.name: () for field in fields(History)}, {}, mark)
 
 
-def samples_due(slab: Slab, interval: float) -> range:
+def samples_due(slab: PolynomialSlab, interval: float) -> range:
     """The multiples of `interval` in (start, end], by their numbers; and 0 in the first slab."""
     before, last = (math.floor(t * (1 + ROUNDING) / interval) for t in (slab.start, slab.end))
     return range(0 if slab.start == 0 else before + 1, last + 1)
 
 
-def trace_rows(passages: Sequence[Passage], interval: float) -> Iterator[NDArray[np.float64]]:
+def trace_rows(
+    passages: Sequence[SlabAtReceivers], interval: float
+) -> Iterator[NDArray[np.float64]]:
     """Blocks of rows (time, u, v, a), for all the samples of consecutive passages.
 
     Many at once, since NumPy's overhead for each would rival a short step.

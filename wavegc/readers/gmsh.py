@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wavegc.arrays import Array, Indices
 from wavegc.errors import InputError
-from wavegc.readers.msh import Block, Contents, MshError, Shape, parse_msh
+from wavegc.readers.msh import Contents, ElementBlock, MshError, Shape, parse_msh
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
 Groups = dict[str, tuple[int, ...]]
 
 # In Gmsh's order: a cell's corners in the unit cell; then, as sets of corners, its facets and
@@ -103,7 +101,7 @@ def _mesh(contents: Contents) -> GmshMesh:
     return GmshMesh(vertices, cells, cell_ids, walls, wall_ids, *_geometry(nodes, shape), groups)
 
 
-def _cell_shape(blocks: list[Block]) -> Shape:
+def _cell_shape(blocks: list[ElementBlock]) -> Shape:
     shapes = {block.shape for block in blocks if len(block.nodes)}
     dim = max((shape.dim for shape in shapes), default=0)
     if dim < 2:

@@ -47,7 +47,7 @@ SHAPES = {
 
 
 @dataclass(frozen=True)
-class Block:
+class ElementBlock:
     """Elements of one shape as node tags [element, node], with a physical number each, or 0."""
 
     shape: Shape
@@ -61,7 +61,7 @@ class Contents:
 
     node_tags: NDArray[np.int64]
     coordinates: NDArray[np.float64]
-    blocks: list[Block]
+    blocks: list[ElementBlock]
     names: dict[tuple[int, int], str]
 
 
@@ -207,7 +207,7 @@ def _nodes_2(numbers: _Numbers) -> tuple[NDArray[np.int64], NDArray[np.float64]]
     return tags.ravel(), coordinates
 
 
-def _elements_2(numbers: _Numbers) -> Iterator[Block]:
+def _elements_2(numbers: _Numbers) -> Iterator[ElementBlock]:
     """Text has (number, type, tags) before each element; binary (type, count, tags) before some."""
     left = numbers.count_line()
     while left > 0:
@@ -222,7 +222,7 @@ def _elements_2(numbers: _Numbers) -> Iterator[Block]:
         alike = int(np.logical_and.accumulate(np.all(headers == headers[0], axis=1)).sum())
         rows = numbers.table(alike, ("int", width))[0][:, 3:].reshape(-1, row)
         physical = np.abs(rows[:, int(numbers.binary)]) if tags else np.zeros(len(rows), np.int64)
-        yield Block(shape, rows[:, -shape.nodes :], physical)
+        yield ElementBlock(shape, rows[:, -shape.nodes :], physical)
         left -= len(rows)
 
 
@@ -249,7 +249,9 @@ def _nodes_4(numbers: _Numbers) -> tuple[NDArray[np.int64], NDArray[np.float64]]
     return np.concatenate(tags).ravel(), np.concatenate(coordinates)
 
 
-def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> Iterator[Block]:
+def _elements_4(
+    numbers: _Numbers, groups: dict[tuple[int, int], list[int]]
+) -> Iterator[ElementBlock]:
     for _ in range(numbers.take("size", 4)[0]):
         (dim, entity, code), (count,) = numbers.take("int", 3), numbers.take("size", 1)
         shape = _shape(code)
@@ -257,4 +259,4 @@ def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> 
             raise numbers.damage
         _, nodes = numbers.table(count, ("size", 1), ("size", shape.nodes))
         for physical in groups.get((dim, entity)) or [0]:
-            yield Block(shape, nodes, np.full(count, physical))
+            yield ElementBlock(shape, nodes, np.full(count, physical))

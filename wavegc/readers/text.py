@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import codecs
-import difflib
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 from wavegc.errors import InputError
@@ -37,13 +35,6 @@ def read_text(path: Path, max_bytes: int) -> str:
     if "\N{REPLACEMENT CHARACTER}" in text:
         _refuse_code_page(path, text)
     return text.rstrip("\0").translate(_INVISIBLE)
-
-
-def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that a mistyped one most resembles, if any does."""
-    lowered = {name.lower(): name for name in known}
-    matches = difflib.get_close_matches(word[:80].lower(), lowered, n=1)
-    return lowered[matches[0]] if matches else None
 
 
 def _encoding(data: bytes) -> str:

@@ -24,7 +24,7 @@ class Stopwatch:
         self._last = now
 
 
-class Ration:
+class TimeBudget:
     """Lets a chore that can wait take a small share of the time, with `pause` seconds between.
 
     A head start lets a tiny run do it at every step.

@@ -6,21 +6,21 @@ from pathlib import Path
 
 from wavegc.case.stations import Stations
 from wavegc.collective import on_root
-from wavegc.output.checkpoints import Tally
-from wavegc.output.journal import Mark, Table
+from wavegc.output.checkpoints import RunTotals
+from wavegc.output.journal import Journal, JournalPosition
 from wavegc.output.snapshots import Snapshots
 from wavegc.output.traces import (
     HISTORY,
     TRACES,
-    Passage,
+    SlabAtReceivers,
     history_table,
     samples_due,
     trace_rows,
     trace_table,
 )
-from wavegc.run.clocks import Ration
-from wavegc.run.start import Start
-from wavegc.solvers.core.slab import Slab
+from wavegc.run.clocks import TimeBudget
+from wavegc.run.start import PreparedRun
+from wavegc.solvers.core.slab import PolynomialSlab
 
 BACKLOG_NUMBERS = 1 << 15
 CHEAP_NUMBERS = 1 << 22  # Publishing so few costs no more than a checkpoint does.
@@ -29,20 +29,20 @@ CHEAP_NUMBERS = 1 << 22  # Publishing so few costs no more than a checkpoint doe
 class Recorder:
     """Writes into `folder`, going on from `start`. All methods but `has_work` are collective."""
 
-    def __init__(self, folder: Path, start: Start) -> None:
+    def __init__(self, folder: Path, start: PreparedRun) -> None:
         model, tally = start.model, start.tally
         self._model, self._comm = model, model.mesh.comm
         self._probe, self._meter = start.probe, start.meter
         self._interval = model.case.receivers.interval
         self._initial_energy = tally.initial_energy
-        self._publishing = Ration(pause=2.0)
-        self._tables: dict[str, Table] = {}  # Empty but on rank 0.
-        self._passages: list[Passage] = []
+        self._publishing = TimeBudget(pause=2.0)
+        self._tables: dict[str, Journal] = {}  # Empty but on rank 0.
+        self._passages: list[SlabAtReceivers] = []
         self._steps: list[tuple[float, ...]] = []
         on_root(self._comm, lambda: self._open_tables(folder, start.stations, tally))
         self._snapshots = Snapshots(folder, model, tally.snapshots)
 
-    def add(self, slab: Slab, energy: float) -> None:
+    def add(self, slab: PolynomialSlab, energy: float) -> None:
         """Take in a slab. Its energy may be NaN, for not measured."""
         self._snapshots.add(slab)
         if self._meter:
@@ -50,7 +50,7 @@ class Recorder:
         if self._probe and (due := samples_due(slab, self._interval)):
             seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
             if self._tables:
-                self._passages.append(Passage(slab.start, slab.end, due, slab.table @ seen))
+                self._passages.append(SlabAtReceivers(slab.start, slab.end, due, slab.table @ seen))
         if self._tables:
             self._steps.append((slab.end, slab.end - slab.start, energy, slab.iterations))
 
@@ -64,18 +64,18 @@ class Recorder:
         """Write what `add` has left waiting, and show it to readers if that is due."""
         on_root(self._comm, self._publish if self._publishing.is_due() else self._append)
 
-    def secure(self) -> Tally:
+    def secure(self) -> RunTotals:
         """Put all that has been added safely on the disk, and return the place to go on from."""
         marks = on_root(self._comm, self._marks)
         errors = {key: float(x) for key, x in self._meter.totals.items()} if self._meter else {}
         written = self._snapshots.written
-        return Tally(self._initial_energy, errors=errors, tables=marks, snapshots=written)
+        return RunTotals(self._initial_energy, errors=errors, tables=marks, snapshots=written)
 
     def close(self) -> None:
         on_root(self._comm, self._publish)
         self._snapshots.close()
 
-    def _open_tables(self, folder: Path, stations: Stations, tally: Tally) -> None:
+    def _open_tables(self, folder: Path, stations: Stations, tally: RunTotals) -> None:
         self._tables[HISTORY] = history_table(folder, tally.tables.get(HISTORY))
         if self._probe:
             shape, mark = tuple(self._model.space.value_shape), tally.tables.get(TRACES)
@@ -91,7 +91,7 @@ class Recorder:
         self._passages.clear()
         self._steps.clear()
 
-    def _marks(self) -> dict[str, Mark]:
+    def _marks(self) -> dict[str, JournalPosition]:
         self._append()
         marks = {name: table.mark() for name, table in self._tables.items()}
         if sum(mark.rows * mark.width for mark in marks.values()) < CHEAP_NUMBERS:

@@ -11,7 +11,7 @@ from wavegc.case.load import parse_case
 from wavegc.case.schema import Case
 from wavegc.collective import on_root
 from wavegc.errors import InputError
-from wavegc.output.checkpoints import Record, read_record
+from wavegc.output.checkpoints import CheckpointRecord, read_record
 from wavegc.output.folder import checkpoint_paths, result_paths
 from wavegc.output.journal import can_resume, is_published, journal_of
 from wavegc.output.seal import checksum, damage
@@ -26,11 +26,11 @@ START_AGAIN = "start again with --overwrite or another --output"
 
 
 @dataclass(frozen=True)
-class Origin:
+class ResumePoint:
     """The checkpoint that a run goes on from."""
 
     path: Path
-    record: Record
+    record: CheckpointRecord
 
 
 def require_no_results(folder: Path, comm: MPI.Comm) -> None:
@@ -41,12 +41,12 @@ def require_no_results(folder: Path, comm: MPI.Comm) -> None:
         )
 
 
-def find_origin(folder: Path, comm: MPI.Comm, warn: Callable[[str], None]) -> Origin | None:
+def find_origin(folder: Path, comm: MPI.Comm, warn: Callable[[str], None]) -> ResumePoint | None:
     """The newest sound checkpoint, or None if no run has got as far as writing one."""
     faults: list[str] = []
     for path in on_root(comm, lambda: checkpoint_paths(folder)):
         if (fault := damage(path, comm)) is None:
-            origin = Origin(path, read_record(path, comm))
+            origin = ResumePoint(path, read_record(path, comm))
             if (fault := _lost_rows(origin, comm)) is None:
                 for passed in faults:
                     warn(f"{passed}. Going on from {path.name} instead.")
@@ -73,7 +73,7 @@ def fingerprints(case: Case, comm: MPI.Comm) -> dict[str, str]:
     return {key: f"{sizes[path]}:{sums[path]}" for key, path in paths.items()}
 
 
-def require_same_case(origin: Origin, case: Case, files: dict[str, str]) -> None:
+def require_same_case(origin: ResumePoint, case: Case, files: dict[str, str]) -> None:
     """Refuse a case whose solution up to the checkpoint would have been another."""
     found = list(_differences(origin.record, case, files))
     if found:
@@ -84,7 +84,7 @@ def require_same_case(origin: Origin, case: Case, files: dict[str, str]) -> None
         )
 
 
-def finished_summary(origin: Origin, case: Case, comm: MPI.Comm) -> dict[str, Any] | None:
+def finished_summary(origin: ResumePoint, case: Case, comm: MPI.Comm) -> dict[str, Any] | None:
     """The folder's summary, if the case has run to its end and every output is in order."""
 
     def look() -> dict[str, Any] | None:
@@ -97,7 +97,7 @@ def finished_summary(origin: Origin, case: Case, comm: MPI.Comm) -> dict[str, An
     return on_root(comm, look)
 
 
-def _lost_rows(origin: Origin, comm: MPI.Comm) -> str | None:
+def _lost_rows(origin: ResumePoint, comm: MPI.Comm) -> str | None:
     folder, marks = origin.path.parent, origin.record.tally.tables.items()
     lost = on_root(comm, lambda: [name for name, at in marks if not can_resume(folder / name, at)])
     if not lost:
@@ -117,7 +117,7 @@ def _summary_or_nothing(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _differences(record: Record, case: Case, files: dict[str, str]) -> Iterator[str]:
+def _differences(record: CheckpointRecord, case: Case, files: dict[str, str]) -> Iterator[str]:
     # Parsed again, so that a key which has been added since takes its default.
     stored = parse_case(record.case)
     old, new = _settings(stored), _settings(case)

@@ -25,10 +25,10 @@ from wavegc.output.folder import (
 )
 from wavegc.output.summary import peak_memory_mb, versions, write_summary
 from wavegc.run import resuming
-from wavegc.run.clocks import Ration, Stopwatch
+from wavegc.run.clocks import Stopwatch, TimeBudget
 from wavegc.run.observer import Observer
 from wavegc.run.recording import Recorder
-from wavegc.run.start import Start, energy_of, set_up
+from wavegc.run.start import PreparedRun, energy_of, set_up
 from wavegc.run.stopping import REASONS, STOPS, Due, Limits
 from wavegc.solvers.core.failure import SolveError
 
@@ -77,7 +77,7 @@ class _Run:
     def __init__(
         self,
         folder: Path,
-        start: Start,
+        start: PreparedRun,
         files: dict[str, str],
         facts: dict[str, Any],
         watch: Stopwatch,
@@ -89,7 +89,7 @@ class _Run:
         self._iterations = start.tally.iterations
         self._checkpoint: Path | None = None
         self._checkpointed = time.monotonic()
-        self._measuring = Ration()
+        self._measuring = TimeBudget()
         self._measured: dict[str, Any] = {}
 
     def carry_out(

@@ -6,8 +6,9 @@ from typing import Any
 
 from wavegc.case import schema
 from wavegc.kernels.operators import TunedOperators
+from wavegc.model.discretise import Model
 from wavegc.solvers.core.system import System
-from wavegc.solvers.galerkin.cost import Choice, Extent, choose
+from wavegc.solvers.galerkin.cost import ProblemSize, SolverChoice, choose
 from wavegc.solvers.galerkin.integrator import Stepping
 from wavegc.solvers.galerkin.scheme import Scheme
 
@@ -19,7 +20,7 @@ def stepping(time: schema.Time) -> Stepping:
 
 def choice(
     V: Any, system: System, coupled: bool, time: schema.Time, solver: schema.Solver
-) -> Choice:
+) -> SolverChoice:
     """`coupled` says that terms on facets join all of a cell's unknowns to its neighbours'."""
     mesh = V[0].mesh()
     per_cell = sum(part.cell_node_map().arity * part.block_size for part in V)
@@ -27,7 +28,7 @@ def choice(
     dim, components = mesh.topological_dimension, sum(part.block_size for part in V)
     cells = mesh.comm.allreduce(mesh.cell_set.size) * (mesh.layers - 1 if mesh.extruded else 1)
     layers = (cells if coupled else V.dim() / components) ** (1 / dim)
-    extent = Extent(
+    extent = ProblemSize(
         dim=dim,
         cells=cells,
         unknowns=V.dim(),
@@ -37,6 +38,12 @@ def choice(
         tuned=isinstance(system.operators, TunedOperators),
     )
     return choose(system, extent, stepping(time), solver.method, solver.condense, solver.rtol)
+
+
+def choose_solver(model: Model) -> SolverChoice:
+    """The method that the case names, or for "auto" the one that should finish first."""
+    case = model.case
+    return choice(model.space, model.system, case.space.family == "DG", case.time, case.solver)
 
 
 def _inner_nodes(V: Any) -> list[int]:

@@ -12,13 +12,13 @@ from wavegc.case.stations import Stations, receivers
 from wavegc.check import advice
 from wavegc.check.resources import require_memory
 from wavegc.model.discretise import Model, discretise
-from wavegc.output.checkpoints import Tally, load_mesh, load_state
-from wavegc.run.choice import choose_solver
+from wavegc.output.checkpoints import RunTotals, load_mesh, load_state
 from wavegc.run.observer import Observer
-from wavegc.run.resuming import Origin
+from wavegc.run.resuming import ResumePoint
+from wavegc.run.settings import choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.failure import NOT_FINITE, SolveError
-from wavegc.solvers.core.slab import Slab, State
+from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.system import energy
 from wavegc.space.error_norms import ErrorMeter
 from wavegc.space.points import Probe
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Start:
+class PreparedRun:
     """A case that has proved valid: its model, what measures it, where it stands, what follows."""
 
     model: Model
@@ -38,11 +38,13 @@ class Start:
     method: str
     state: State
     energy: float
-    tally: Tally
-    slabs: Iterator[Slab]
+    tally: RunTotals
+    slabs: Iterator[PolynomialSlab]
 
 
-def set_up(case: Case, origin: Origin | None, comm: MPI.Comm, observer: Observer) -> Start:
+def set_up(
+    case: Case, origin: ResumePoint | None, comm: MPI.Comm, observer: Observer
+) -> PreparedRun:
     """The cheap steps that may refuse the case come first, the costly ones last."""
     require_memory(case, comm)
     model = discretise(case, comm, mesh=load_mesh(origin.path, case, comm) if origin else None)
@@ -64,9 +66,9 @@ def set_up(case: Case, origin: Origin | None, comm: MPI.Comm, observer: Observer
     else:
         state = State.initial(*model.initial())
     now = energy_of(model, state)
-    tally = origin.record.tally if origin else Tally(now)
+    tally = origin.record.tally if origin else RunTotals(now)
     steps = slabs(model, choice, state)
-    return Start(model, stations, probe, meter, choice.method, state, now, tally, steps)
+    return PreparedRun(model, stations, probe, meter, choice.method, state, now, tally, steps)
 
 
 def energy_of(model: Model, state: State) -> float:

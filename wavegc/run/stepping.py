@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from wavegc.model.discretise import Model
 from wavegc.run.settings import stepping
-from wavegc.solvers.core.slab import Slab, State
-from wavegc.solvers.galerkin.cost import Choice
+from wavegc.solvers.core.slab import PolynomialSlab, State
+from wavegc.solvers.galerkin.cost import SolverChoice
 from wavegc.solvers.galerkin.integrator import march
 
 
-def slabs(model: Model, choice: Choice, state: State) -> Iterator[Slab]:
+def slabs(model: Model, choice: SolverChoice, state: State) -> Iterator[PolynomialSlab]:
     """Set the solver up now, and take a step from `state` on each iteration."""
     return march(model.system, state, stepping(model.case.time), choice.solver)

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
+from wavegc.arrays import Indices, Values, Vector
 from wavegc.solvers.core.matrices import Matrices, owned_rows
-from wavegc.solvers.core.system import Indices, ShiftedProduct, Values, Vector
+from wavegc.solvers.core.system import ShiftedProduct
 from wavegc.space.forms import Forms
 
 _ROUNDING = 1e-14  # an entry this small beside the largest of its row stands for zero

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wavegc.arrays import Array, Indices, Vector
 from wavegc.case.schema import Case
 from wavegc.collective import together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import Domain
-from wavegc.mesh.geometry import Array
-from wavegc.solvers.core.system import Indices, Signal, Vector
-from wavegc.space.quadrature.fields import Field
+from wavegc.solvers.core.system import Signal
+from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functional
 from wavegc.space.quadrature.sampler import Sampler
 from wavegc.space.signals import field_signal, probe
@@ -27,7 +27,7 @@ class Side:
     key: str
     type: str
     ids: tuple[int, ...]
-    value: Field | None
+    value: FormulaField | None
 
 
 def boundary_sides(case: Case, domain: Domain) -> list[Side]:
@@ -40,7 +40,7 @@ def boundary_sides(case: Case, domain: Domain) -> list[Side]:
     for key in "default", *named:
         condition, ids = case.boundary[key], tuple(i for i in holder if holder[i] == key)
         if ids:
-            value = condition.value and Field(condition.value, f"boundary.{key}.value")
+            value = condition.value and FormulaField(condition.value, f"boundary.{key}.value")
             sides.append(Side(key, condition.type, ids, value or None))
         elif key != "default":
             raise InputError(
@@ -56,7 +56,7 @@ def ids_of(sides: list[Side], *types: str) -> tuple[int, ...]:
 
 
 def dirichlet(
-    sides: list[Side], exact: Field | None, sampler: Sampler, bounds: Array
+    sides: list[Side], exact: FormulaField | None, sampler: Sampler, bounds: Array
 ) -> tuple[Indices, tuple[Signal, ...]]:
     """The fixed rows and their values. The wall behind a matched layer is fixed at zero.
 
@@ -81,7 +81,7 @@ def _at_points(points: Array, sampler: Sampler, bounds: Array) -> Functional:
     """Values at a wall's nodes. A shape that is only rounding there, as sin(πx) at 1, is zero."""
     comm = sampler.mesh.comm
 
-    def values(field: Field, t: float | None) -> Vector:
+    def values(field: FormulaField, t: float | None) -> Vector:
         nodal = field(points, t or 0.0)
         if t is None:
             with together(comm):

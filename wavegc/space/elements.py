@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import firedrake as fd
 
-from wavegc.mesh.geometry import Array
+from wavegc.arrays import Array
 
 
 def solution_space(

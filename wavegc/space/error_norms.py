@@ -12,11 +12,11 @@ import numpy as np
 from mpi4py import MPI
 from numpy.polynomial.legendre import leggauss, legvander
 
+from wavegc.arrays import Array
 from wavegc.case.schema import Exact
-from wavegc.mesh.geometry import Array
-from wavegc.solvers.core.slab import Slab
+from wavegc.solvers.core.slab import PolynomialSlab
 from wavegc.space.quadrature.batch import Batch
-from wavegc.space.quadrature.fields import Field
+from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functionals
 from wavegc.space.signals import probe
 
@@ -27,13 +27,15 @@ _MAX_AT = tuple(np.linspace(0, 1, 1001))
 class ErrorMeter:
     """Follows a run slab by slab. `totals` is all its state, and the same on all ranks."""
 
-    def __init__(self, exact: Exact, u: Field, integrals: Functionals, bounds: Array) -> None:
+    def __init__(
+        self, exact: Exact, u: FormulaField, integrals: Functionals, bounds: Array
+    ) -> None:
         self.totals = {f"{norm}_{kind}": 0.0 for kind in ("max", "l2") for norm in _NORMS}
         self._exact, self._integrals, self._bounds = exact, integrals, bounds
         self._u, self._v, self._gradient = map(_Truth, (u, u.rate(), u.gradient(bounds.shape[1])))
         self._batches = integrals.sampler.cells(integrals.rule)
 
-    def add(self, slab: Slab) -> None:
+    def add(self, slab: PolynomialSlab) -> None:
         """Collective."""
         count = self._sample_count(slab)
         grams = self._grams(slab, _times(slab, count))
@@ -50,7 +52,7 @@ class ErrorMeter:
     def errors(self) -> dict[str, float]:
         return {name: float(np.sqrt(square)) for name, square in self.totals.items()}
 
-    def _sample_count(self, slab: Slab) -> int:
+    def _sample_count(self, slab: PolynomialSlab) -> int:
         """Enough times to resolve the exact solution far better than the slab's degree does."""
         for count in ((slab.degree + 7) << doublings for doublings in range(4)):
             samples = probe(self._v.field, self._bounds, _times(slab, count))
@@ -59,7 +61,7 @@ class ErrorMeter:
                 break
         return count
 
-    def _grams(self, slab: Slab, times: Array) -> Array:
+    def _grams(self, slab: PolynomialSlab, times: Array) -> Array:
         """The inner products [norm, time, time] of the errors."""
         sampler = self._integrals.sampler
         basis = sampler.with_ghosts(slab.basis)
@@ -84,7 +86,7 @@ class ErrorMeter:
 class _Truth:
     """An exact field. If it separates, its shapes are sampled once for all the times."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: FormulaField) -> None:
         self.field, self._terms = field, field.separated()
 
     def error(self, weights: Array, basis: Array, batch: Batch, times: Array) -> Array:
@@ -110,7 +112,7 @@ def _gram(left: Array | list[Array], right: Array) -> Array:
     return np.sum([a.reshape(len(a), -1) @ b.reshape(len(b), -1).T for a, b in pairs], axis=0)
 
 
-def _times(slab: Slab, count: int) -> Array:
+def _times(slab: PolynomialSlab, count: int) -> Array:
     return slab.start + (slab.end - slab.start) * _gauss(count)[0]
 
 

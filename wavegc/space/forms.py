@@ -17,7 +17,7 @@ from ufl import as_matrix, as_tensor, as_vector, avg, grad, inner, jump, outer
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.space.elements import degree_of
-from wavegc.space.quadrature.reference import Rule
+from wavegc.space.quadrature.reference import Quadrature
 
 # UFL doubts that the text of our rule for faces identifies it. It does: it lists every point.
 warnings.filterwarnings("ignore", r"Applying str\(\) .* TensorProductQuadratureRule", module="ufl")
@@ -59,7 +59,7 @@ def wave_forms(
         damping.append(inner(resistance, w) * ds(absorbing))
 
     if mesh.is_piecewise_linear_simplex_domain() and not varies(medium):
-        dx = measure("dx", mesh, Rule(rule.degree - 2))  # fewer points are exact too
+        dx = measure("dx", mesh, Quadrature(rule.degree - 2))  # fewer points are exact too
     K = inner(flux(grad(u)), grad(w)) * dx
     if penalty is not None:
         # The stiffness across a face: n·C·n for a solid, and else just the modulus.
@@ -74,16 +74,16 @@ def wave_forms(
     return Forms(M, sum(damping) if damping else None, K, lumped)
 
 
-def form_rule(V: Any, lumped: bool, varying: bool) -> Rule:
+def form_rule(V: Any, lumped: bool, varying: bool) -> Quadrature:
     """The rule of the forms; `varying` says that the material varies within cells.
 
     Quadrilaterals and hexahedra take r + 1 points a direction. Simplices integrate M exactly.
     """
     r, mesh = degree_of(V), V.mesh()
     if not mesh.ufl_cell().is_simplex:
-        return Rule.lobatto(r + 1) if lumped else Rule.gauss(r + 1)
+        return Quadrature.lobatto(r + 1) if lumped else Quadrature.gauss(r + 1)
     curvature = mesh.geometric_dimension * (degree_of(mesh.coordinates.function_space()) - 1)
-    return Rule((3 if varying else 2) * r + curvature)
+    return Quadrature((3 if varying else 2) * r + curvature)
 
 
 def varies(medium: Medium) -> bool:
@@ -91,7 +91,7 @@ def varies(medium: Medium) -> bool:
     return any(degree_of(c.function_space()) for c in vars(medium).values() if c is not None)
 
 
-def measure(name: str, mesh: Any, rule: Rule) -> ufl.Measure:
+def measure(name: str, mesh: Any, rule: Quadrature) -> ufl.Measure:
     if rule.scheme == "KMV" and name != "dx" and mesh.topological_dimension == 3:
         lines = [_lobatto_line(rule), _lobatto_line(rule)]  # one rule twice would share its index
         face = TensorProductQuadratureRule(lines, ref_el=UFCQuadrilateral().product)
@@ -115,7 +115,7 @@ def _thickness(mesh: Any) -> Any:
     return reduce(ufl.max_value, map(abs, extents))
 
 
-def _lobatto_line(rule: Rule) -> QuadratureRule:
+def _lobatto_line(rule: Quadrature) -> QuadratureRule:
     """FInAT's rule, and its order when reversed, which the faces of hexahedra need."""
     line = make_quadrature(UFCInterval(), rule.degree, rule.scheme)
     xi = line.point_set.points[:, 0]

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from wavegc.kernels.reference import Indices
-from wavegc.solvers.core.system import Values
+from wavegc.arrays import Indices, Values
 
 _FETCH, _RETURN = 7101, 7102  # message tags
 

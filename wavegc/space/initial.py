@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
+from wavegc.arrays import Array, Vector
 from wavegc.collective import together
-from wavegc.mesh.geometry import Array
 from wavegc.solvers.core.spd_solve import solve_definite
-from wavegc.solvers.core.system import System, Vector, total
-from wavegc.space.quadrature.fields import Field
+from wavegc.solvers.core.system import System, total
+from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functionals, sampled
-from wavegc.space.quadrature.reference import Rule
+from wavegc.space.quadrature.reference import Quadrature
 
 _RITZ_SLACK = 3  # times the interpolant's distance from the L2 projection
 
@@ -22,7 +22,7 @@ _RITZ_SLACK = 3  # times the interpolant's distance from the L2 projection
 class InitialData:
     """u and v at t = 0; None stands for zero."""
 
-    fields: tuple[Field | None, Field | None]
+    fields: tuple[FormulaField | None, FormulaField | None]
     projection: str
     system: System
     integrals: Functionals
@@ -33,7 +33,7 @@ class InitialData:
         sampler = self.integrals.sampler
         with together(sampler.mesh.comm):
             for field in filter(None, self.fields):
-                for batch in sampler.cells(Rule.gauss(2)):
+                for batch in sampler.cells(Quadrature.gauss(2)):
                     sampled(field, batch, None)
 
     def vectors(self) -> tuple[Vector, Vector]:
@@ -53,7 +53,7 @@ class InitialData:
         vector[system.fixed] = walls[system.fixed]
         return vector
 
-    def _interpolant(self, field: Field) -> Vector:
+    def _interpolant(self, field: FormulaField) -> Vector:
         """At a node where the field jumps, the mean over the cells around it."""
         sampler = self.integrals.sampler
         V = sampler.space
@@ -61,12 +61,12 @@ class InitialData:
         counts = sampler.assemble(sampler.nodes(V), lambda b: np.ones((V.block_size, b.nodes.size)))
         return sums / counts
 
-    def _l2(self, field: Field, walls: Vector) -> Vector:
+    def _l2(self, field: FormulaField, walls: Vector) -> Vector:
         operators, fixed = self.system.operators, self.system.fixed
         rhs = self.integrals.inertia(field, None)
         return solve_definite(operators, 1, 0, rhs, fixed, walls[fixed])
 
-    def _ritz(self, field: Field, interpolant: Vector) -> Vector:
+    def _ritz(self, field: FormulaField, interpolant: Vector) -> Vector:
         """The projection in the energy, with the field's own values on the Dirichlet sides.
 
         It sees only the gradient, and so misses a jump: such a field gets its L2 projection.

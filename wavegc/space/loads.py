@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
+from wavegc.arrays import Array, Indices
 from wavegc.case.schema import Case
 from wavegc.case.sources import Source
 from wavegc.case.wavelets import wavelet
 from wavegc.collective import together
 from wavegc.formulas.formula import Formula
-from wavegc.mesh.geometry import Array, Indices
 from wavegc.physics.manufactured import source_and_flux
 from wavegc.solvers.core.system import Signal
 from wavegc.space.boundaries import Side, ids_of
 from wavegc.space.points import Probe
-from wavegc.space.quadrature.fields import Field
+from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functional, Functionals
 from wavegc.space.quadrature.sampler import Sampler
 from wavegc.space.signals import field_signal, separable_signal
 
-Term = tuple[Field, Functional]
+Term = tuple[FormulaField, Functional]
 
 
 def loads(
-    case: Case, sides: list[Side], exact: Field | None, integrals: Functionals, bounds: Array
+    case: Case, sides: list[Side], exact: FormulaField | None, integrals: Functionals, bounds: Array
 ) -> tuple[Signal, ...]:
     """Signals whose sum is f(t)."""
     sampler = integrals.sampler
@@ -38,7 +38,7 @@ def loads(
 
 def _given(case: Case, sides: list[Side], integrals: Functionals) -> list[Term]:
     volume: list[Term] = [
-        (Field(source.expression, f"source.{i}.expression"), integrals.source)
+        (FormulaField(source.expression, f"source.{i}.expression"), integrals.source)
         for i, source in enumerate(case.sources)
         if source.expression is not None
     ]
@@ -49,24 +49,26 @@ def _given(case: Case, sides: list[Side], integrals: Functionals) -> list[Term]:
     ]
 
 
-def _manufactured(case: Case, sides: list[Side], u: Field, integrals: Functionals) -> list[Term]:
+def _manufactured(
+    case: Case, sides: list[Side], u: FormulaField, integrals: Functionals
+) -> list[Term]:
     """The load that makes u the solution, with its data on Neumann and absorbing sides."""
     absorbing, natural = ids_of(sides, "absorbing"), ids_of(sides, "neumann", "absorbing")
     terms = [(u.rate(), integrals.impedance(absorbing))] if absorbing else []
     material = {name: getattr(case.material, name) for name in integrals.equation.parameters}
     formulas = tuple(value for value in material.values() if isinstance(value, Formula))
     rough = case.material.regions or len(formulas) < len(material)
-    if rough or Field(formulas + u.formulas, u.key).is_piecewise:
+    if rough or FormulaField(formulas + u.formulas, u.key).is_piecewise:
         # Where the flux jumps, f has a part on the interface, which only the weak form sees.
         terms += [(u.rate(2), integrals.inertia), (u, integrals.stiffness)]
         damped = integrals.medium.friction is not None
         return [*terms, (u.rate(), integrals.friction)] if damped else terms
     dim = integrals.sampler.mesh.geometric_dimension
     f, flux = source_and_flux(integrals.equation, material, u.formulas, dim)
-    terms.append((Field(tuple(f), u.key), integrals.source))
+    terms.append((FormulaField(tuple(f), u.key), integrals.source))
     if natural:
         entries = tuple(entry for row in flux for entry in row)
-        terms.append((Field(entries, u.key), integrals.outflow(natural)))
+        terms.append((FormulaField(entries, u.key), integrals.outflow(natural)))
     return terms
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from firedrake import Function
 
-from wavegc.mesh.geometry import Array
+from wavegc.arrays import Array
 from wavegc.physics.medium import Medium
 from wavegc.space.elements import cell_values, coefficient_from, coefficient_space, degree_of
 from wavegc.space.forms import form_rule

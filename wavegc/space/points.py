@@ -17,8 +17,9 @@ from mpi4py import MPI
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from wavegc.arrays import Array, Indices
 from wavegc.errors import InputError
-from wavegc.mesh.geometry import Array, CellMaps, Indices, tabulate
+from wavegc.mesh.geometry import CellMaps, tabulate
 
 TOLERANCE = 1e-10
 """A point this close to a cell, as a fraction of the cell's size, touches it."""

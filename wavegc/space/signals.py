@@ -8,10 +8,10 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from wavegc.arrays import Array, Indices, Vector
 from wavegc.formulas.formula import Formula
-from wavegc.mesh.geometry import Array
-from wavegc.solvers.core.system import Indices, Signal, Vector
-from wavegc.space.quadrature.fields import Field
+from wavegc.solvers.core.system import Signal
+from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functional
 
 Pulse = Callable[[ArrayLike, int], Array]
@@ -21,7 +21,7 @@ _LATTICE_POINTS = 256
 
 
 def field_signal(
-    field: Field, functional: Functional, rows: Indices, bounds: Array, comm: MPI.Comm
+    field: FormulaField, functional: Functional, rows: Indices, bounds: Array, comm: MPI.Comm
 ) -> list[Signal]:
     """The functional's values on `rows` as one signal, or as none if they are always zero.
 
@@ -63,7 +63,7 @@ def pulse_of(formula: Formula) -> Pulse:
     return lambda times, derivative: formula.derivative("t", derivative)(None, times)
 
 
-def probe(field: Field, bounds: Array, times: Vector) -> Array:
+def probe(field: FormulaField, bounds: Array, times: Vector) -> Array:
     """A field at points spread evenly through a box, as [time, sample]; 0 where it has no value."""
     steps = np.sqrt([2, 3, 5])[: bounds.shape[1]]
     fractions = (0.5 + np.arange(_LATTICE_POINTS)[:, None] * steps) % 1

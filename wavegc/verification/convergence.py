@@ -18,7 +18,7 @@ from wavegc.check.resources import require_memory
 from wavegc.errors import InputError
 from wavegc.model.discretise import discretise
 from wavegc.output.files import replacing
-from wavegc.run.choice import choose_solver
+from wavegc.run.settings import choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.slab import State
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.output.runs import cubic
-from wavegc.output.fields.grid import Grid
+from wavegc.output.fields.grid import VtkMesh
 from wavegc.output.fields.lattice import Lattice
 from wavegc.output.plots.raster import Canvas, Raster
 
@@ -21,7 +21,7 @@ def unit_cube(dim, simplex):
     else:
         points = (np.array(list(product((0, 1), repeat=dim)))[:, None] + lattice.points) / 2
     cells = np.arange(points[..., 0].size).reshape(len(points), -1)
-    return Grid(lattice, points.reshape(-1, dim), cells, {}, {})
+    return VtkMesh(lattice, points.reshape(-1, dim), cells, {}, {})
 
 
 def pixel_centres(canvas):

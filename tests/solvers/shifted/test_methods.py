@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from tests.solvers.systems import SOLVERS, Problem, string, uneven_nodes, wave
 from wavegc.errors import InputError
 from wavegc.solvers.core.failure import SolveError
-from wavegc.solvers.shifted.methods import Solver
+from wavegc.solvers.shifted.methods import SolverOptions
 
 MATRIX_FREE = SOLVERS[-1]
 
@@ -87,8 +87,10 @@ def test_a_nan_names_its_step(solver):
 
 
 def test_a_solver_is_set_up_once_for_each_step_size(monkeypatch):
-    shifts, build = [], Solver.for_shift
-    monkeypatch.setattr(Solver, "for_shift", lambda *args: shifts.append(args[2]) or build(*args))
+    shifts, build = [], SolverOptions.for_shift
+    monkeypatch.setattr(
+        SolverOptions, "for_shift", lambda *args: shifts.append(args[2]) or build(*args)
+    )
     slabs = list(driven_string().slabs("cGP(2)", end=10.05, step=0.1))
     assert (len(slabs), slabs[-1].end, len(shifts)) == (101, 10.05, 2)
 

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from tests.space.solving import box, build, run
 from tests.validation import exact
 from wavegc.errors import InputError
-from wavegc.run.choice import choose_solver
+from wavegc.run.settings import choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.core.system import energy

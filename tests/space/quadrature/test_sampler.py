@@ -8,7 +8,7 @@ from tests.space.solving import CELLS, MESHES, box
 from wavegc.case.load import parse_case
 from wavegc.mesh.domain import build_domain
 from wavegc.space.elements import solution_space
-from wavegc.space.quadrature.reference import Rule
+from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
 CURVED = ["triangle6", "quadrilateral9", "tetrahedron10", "hexahedron27"]
@@ -25,7 +25,7 @@ def sampler_on(mesh, degree, family="CG"):
 def test_integration_by_parts_holds_for_each_basis_function(mesh):
     """∫ x² ∂w/∂x + ∫ 2x w = ∮ x² n_x w."""
     sampler, ids = sampler_on(mesh, 2)
-    rule, dim = Rule.gauss(6), sampler.mesh.geometric_dimension
+    rule, dim = Quadrature.gauss(6), sampler.mesh.geometric_dimension
 
     def inside(batch):
         x = batch.points[..., 0]
@@ -49,7 +49,7 @@ def test_a_polynomial_of_high_degree_has_its_values_slopes_and_integral(cell, fa
     for batch in sampler.nodes(sampler.space):
         nodal[batch.nodes] = batch.points[..., 0] ** 4 * batch.points[..., -1] ** 2
     integral = 0
-    for batch in sampler.cells(Rule.gauss(8)):
+    for batch in sampler.cells(Quadrature.gauss(8)):
         x, z = batch.points[..., 0], batch.points[..., -1]
         values, slopes = batch.values(nodal[batch.nodes]), batch.gradients(nodal[batch.nodes])
         np.testing.assert_allclose(values, x**4 * z**2, atol=1e-13)

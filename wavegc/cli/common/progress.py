@@ -41,7 +41,7 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {seconds:02d} s" if minutes else f"{seconds} s"
 
 
-class Lines(Observer):
+class LogProgress(Observer):
     """A run's observer for a log. Lines come ever more rarely, down to one a minute."""
 
     def __init__(self, end: float) -> None:
@@ -75,7 +75,7 @@ class Lines(Observer):
         self.note(f"{int(100 * share):3d} %  {text}")
 
 
-class Bar(Lines):
+class BarProgress(LogProgress):
     """A run's observer for a terminal."""
 
     _bar: Progress | None = None

@@ -1,10 +1,10 @@
-// What Python hands to a kernel. `Call` mirrors the structure of the same name in instance.py.
+// What Python hands to a kernel. `KernelArguments` mirrors the structure of the same name in instance.py.
 #pragma once
 
 #include "simd.hpp"
 
 template <class Real>
-struct Call {
+struct KernelArguments {
     // y = (m M + c C + k K) x is computed as (mass M + damping C + K)(scale x), so that the work
     // of K is real. Without K, `scale` is 1.
     double m[2], c[2], scale[2], mass[2], damping[2];

@@ -24,7 +24,7 @@ struct Faces {
     using Data = Coefficients<Simd, 2 + tangents, S::face_data_points>;
 
     template <int axis = 0>
-    static INLINE void store_traces(const Call<Real>& call, Cells cells, const Vec* u) {
+    static INLINE void store_traces(const KernelArguments<Real>& call, Cells cells, const Vec* u) {
         constexpr int step = T::stride(axis);
         Vec value[2][points], flux[2][points];
         T::template for_lines<step, T::points>([&](int first, int line) {
@@ -45,7 +45,7 @@ struct Faces {
     }
 
     template <int axis = 0>
-    static INLINE void add_integrals(const Call<Real>& call, Cells cells, Vec* out) {
+    static INLINE void add_integrals(const KernelArguments<Real>& call, Cells cells, Vec* out) {
         constexpr int step = T::stride(axis);
         Vec value[2][points], slope[2][points];
         for (int side = 0; side < 2; ++side) {
@@ -68,7 +68,7 @@ private:
     static constexpr Real end_slope(int i) { return S::end_slopes[i]; }
 
     // From the values and derivatives across one face, at its nodes.
-    static void store_face(const Call<Real>& call, Cells face, Vec* value, Vec* across) {
+    static void store_face(const KernelArguments<Real>& call, Cells face, Vec* value, Vec* across) {
         T::template change_basis<dim - 1>(T::B, value);
         T::template change_basis<dim - 1>(T::B, across);
         Vec along[2][points];
@@ -86,7 +86,7 @@ private:
     }
 
     // What multiplies the test function's values, and its derivatives across, at one face's nodes.
-    static void test_face(const Call<Real>& call, Cells face, Vec* value, Vec* across) {
+    static void test_face(const KernelArguments<Real>& call, Cells face, Vec* value, Vec* across) {
         fetch_neighbours(call, face, value, across);
         const Data data(call.face_data, face);
         const Real* traces = face.in(call.traces, 2 * points, Simd::parts);
@@ -107,7 +107,7 @@ private:
         T::template change_basis<dim - 1>(T::Bt, across);
     }
 
-    static INLINE void fetch_neighbours(const Call<Real>& call, Cells face, Vec* value, Vec* flux) {
+    static INLINE void fetch_neighbours(const KernelArguments<Real>& call, Cells face, Vec* value, Vec* flux) {
         constexpr int parts = Simd::parts;
         const std::int32_t* neighbours = face.in(call.neighbours, points);
         const Real* traces = call.traces;

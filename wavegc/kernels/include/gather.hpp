@@ -22,7 +22,7 @@ struct Nodes {
 
     const std::int32_t* nodes;
 
-    INLINE Nodes(const Call<Real>& call, Cells cells) : nodes(cells.in(call.nodes, listed)) {}
+    INLINE Nodes(const KernelArguments<Real>& call, Cells cells) : nodes(cells.in(call.nodes, listed)) {}
 
     // u = scale · x
     INLINE void gather(const Real* x, const typename Simd::Factor scale, Values& u) const {

@@ -23,7 +23,7 @@ struct Product {
 
     // Stage 0 reads no ghost of x, and stage 2 writes no ghost of y. After stage 1 every row of y
     // has been started, so a layer, which only adds to y, runs then.
-    static void run(const Call<Real>& call, int first_stage, int last_stage) {
+    static void run(const KernelArguments<Real>& call, int first_stage, int last_stage) {
         [[maybe_unused]] FlushDenormals guard;
         const std::int64_t* ends = call.batch_ends;
         for (int stage = first_stage; stage <= last_stage; ++stage) {
@@ -39,7 +39,7 @@ struct Product {
     }
 
 private:
-    static void add_cells(const Call<Real>& call, std::int64_t first, std::int64_t last) {
+    static void add_cells(const KernelArguments<Real>& call, std::int64_t first, std::int64_t last) {
         const Factor scale = Factor::of(call.scale), mass = Factor::of(call.mass);
         const Factor damping = Factor::of(call.damping), gain = Factor::of(call.gain);
         Lookahead<S> lookahead(call);
@@ -64,7 +64,7 @@ private:
         }
     }
 
-    static INLINE void integrate(const Call<Real>& call, Cells cells, const Inertia<S>& inertia,
+    static INLINE void integrate(const KernelArguments<Real>& call, Cells cells, const Inertia<S>& inertia,
                                  const Factor& gain, Values& u) {
         if constexpr (layer) {
             const Stretch<S> stretch{{call.rates, cells}, gain};
@@ -81,7 +81,7 @@ private:
     }
 
     // Those that this batch is the first to read.
-    static void store_traces(const Call<Real>& call, std::int64_t batch, const Factor& scale,
+    static void store_traces(const KernelArguments<Real>& call, std::int64_t batch, const Factor& scale,
                              Values& u) {
         for (int i = call.traced_due[batch]; i < call.traced_due[batch + 1]; ++i) {
             ROLLED for (int turn = 0; turn < batch_cells; turn += Simd::cells) {

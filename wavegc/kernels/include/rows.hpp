@@ -12,7 +12,7 @@ struct Start {
     static constexpr int parts = Simd::parts;
 
     // The rows after the last whole block, ghosts included.
-    static void remainder(const Call<Real>& call) {
+    static void remainder(const KernelArguments<Real>& call) {
         const std::int64_t first = call.owned_rows / block_rows * block_rows;
         clear(call, first, call.local_rows);
         if constexpr (S::lumped)
@@ -20,7 +20,7 @@ struct Start {
     }
 
     // Those that the batches from `first` to `last` are the first to use.
-    static INLINE void blocks(const Call<Real>& call, std::int64_t first, std::int64_t last) {
+    static INLINE void blocks(const KernelArguments<Real>& call, std::int64_t first, std::int64_t last) {
         const Diagonal<Simd> diagonal(call);
         for (int i = call.blocks_due[first], end = call.blocks_due[last]; i < end; ++i) {
             const std::int64_t row = std::int64_t{call.blocks[i]} * block_rows;
@@ -30,7 +30,7 @@ struct Start {
     }
 
 private:
-    static INLINE void clear(const Call<Real>& call, std::int64_t first, std::int64_t last) {
+    static INLINE void clear(const KernelArguments<Real>& call, std::int64_t first, std::int64_t last) {
         std::memset(call.y + first * parts, 0, (last - first) * parts * sizeof(Real));
     }
 
@@ -40,7 +40,7 @@ private:
         const Real *x, *M, *C;
         Real* y;
 
-        INLINE explicit Diagonal(const Call<Real>& call)
+        INLINE explicit Diagonal(const KernelArguments<Real>& call)
             : m(V::Factor::of(call.m)),
               c(V::Factor::of(call.c)),
               x(call.x),
@@ -70,10 +70,10 @@ class Lookahead {
     std::uint64_t next = 0, end = 0;
 
 public:
-    explicit Lookahead(const Call<Real>& call)
+    explicit Lookahead(const KernelArguments<Real>& call)
         : x(call.x), y(call.y), M(call.lumped_mass), blocks(call.blocks) {}
 
-    INLINE void aim(const Call<Real>& call, std::int64_t batch) {
+    INLINE void aim(const KernelArguments<Real>& call, std::int64_t batch) {
         if (call.owned_rows * parts * sizeof(Real) < cached_bytes) return;
         next = std::uint64_t(call.blocks_due[batch]) * block_rows;
         end = std::uint64_t(call.blocks_due[batch + 1]) * block_rows;
@@ -93,7 +93,7 @@ public:
 };
 
 template <class One, class Real>
-static void add_sides(const Call<Real>& call) {
+static void add_sides(const KernelArguments<Real>& call) {
     const auto c = One::Factor::of(call.c);
     const auto term = [&](int j) {
         return call.side_values[j] *

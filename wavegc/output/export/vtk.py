@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wavegc.errors import InputError
-from wavegc.output.fields.grid import QUANTITIES, Frame, Grid, nearest
+from wavegc.output.fields.grid import QUANTITIES, Frame, VtkMesh, nearest
 from wavegc.output.results import Results
 from wavegc.output.target import creating, file_at
 
@@ -65,7 +65,7 @@ def _write_series(results: Results, path: Path, frames: Sequence[Frame]) -> list
     return [path]
 
 
-def _write_xml(file: BinaryIO, grid: Grid, frame: Frame) -> None:
+def _write_xml(file: BinaryIO, grid: VtkMesh, frame: Frame) -> None:
     # Below version 2.2, VTK takes a hexahedron's nodes to be in an older order.
     file.write(
         b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="2.2" '
@@ -98,7 +98,7 @@ def _write_xml_section(file: BinaryIO, tag: str, arrays: Arrays) -> None:
     file.write(f"</{tag}>\n".encode())
 
 
-def _write_legacy(file: BinaryIO, grid: Grid, frame: Frame) -> None:
+def _write_legacy(file: BinaryIO, grid: VtkMesh, frame: Frame) -> None:
     def write(heading: str, array: NDArray[Any]) -> None:
         file.write(f"{heading}\n".encode())
         file.write(array.astype(array.dtype.newbyteorder(">")).tobytes() + b"\n")
@@ -122,13 +122,13 @@ def _write_legacy(file: BinaryIO, grid: Grid, frame: Frame) -> None:
         write_fields(grid.cell_material)
 
 
-def _topology(grid: Grid) -> tuple[NDArray[Any], NDArray[np.int64], NDArray[np.int32]]:
+def _topology(grid: VtkMesh) -> tuple[NDArray[Any], NDArray[np.int64], NDArray[np.int32]]:
     count, width = grid.cells.shape
     offsets = width * np.arange(count + 1, dtype=np.int64)
     return grid.cells.ravel(), offsets, np.full(count, grid.lattice.vtk_type, np.int32)
 
 
-def _point_data(grid: Grid, frame: Frame) -> Arrays:
+def _point_data(grid: VtkMesh, frame: Frame) -> Arrays:
     return {name: _in_3d(frame.values(name)) for name in QUANTITIES} | grid.point_material
 
 

@@ -12,7 +12,7 @@ QUANTITIES = ("u", "v")
 
 
 @dataclass(frozen=True)
-class Grid:
+class VtkMesh:
     """A mesh with its material, or one rank's rows of it.
 
     `cells` [cells, nodes] holds rows of the whole mesh's `points` [points, dim]. A property of the
@@ -37,7 +37,7 @@ class Frame(Protocol):
     def grid_name(self) -> str:
         """Frames with the same name share one grid."""
 
-    def grid(self) -> Grid:
+    def grid(self) -> VtkMesh:
         """The points and cells that carry the values."""
 
     def values(self, quantity: str) -> Floats:

@@ -10,7 +10,7 @@ from wavegc.case.load import parse_case
 from wavegc.errors import InputError
 from wavegc.model.discretise import discretise
 from wavegc.output.checkpoints import latest_fields
-from wavegc.output.fields.grid import Grid
+from wavegc.output.fields.grid import VtkMesh
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.fields.resampler import Resampler
 
@@ -34,7 +34,7 @@ class CheckpointFrame:
             material = {}
         self._grid = self._resampler.grid(material)
 
-    def grid(self) -> Grid:
+    def grid(self) -> VtkMesh:
         return self._grid
 
     def values(self, quantity: str) -> Floats:

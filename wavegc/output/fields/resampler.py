@@ -11,10 +11,10 @@ from mpi4py import MPI
 from pyop2 import op2
 
 from wavegc.mesh.geometry import CellMaps
-from wavegc.output.fields.grid import Grid
+from wavegc.output.fields.grid import VtkMesh
 from wavegc.output.fields.lattice import Floats, Integers, Lattice
 from wavegc.space.elements import cell_values, degree_of
-from wavegc.space.quadrature.reference import Points
+from wavegc.space.quadrature.reference import ReferencePoints
 
 _BATCH = 1 << 16  # values that are worked on at once
 
@@ -32,7 +32,7 @@ class Resampler:
         family = ("DG" if simplex else "DQ") if V.finat_element.is_dg() else "CG"
         degree = max(degree_of(V), degree_of(mesh.coordinates.function_space()))
         self._space = fd.FunctionSpace(mesh, family, degree, variant="equispaced")
-        self._points = Points.nodes_of(self._space)
+        self._points = ReferencePoints.nodes_of(self._space)
         self._lattice = Lattice(mesh.geometric_dimension, simplex, degree)
 
     def values(self, f: Any) -> Floats:
@@ -42,7 +42,7 @@ class Resampler:
             result[points] = values
         return result[: self._space.node_set.size]
 
-    def grid(self, material: Mapping[str, Any]) -> Grid:
+    def grid(self, material: Mapping[str, Any]) -> VtkMesh:
         """The points and cells, with a material of discontinuous Functions."""
         by_point, by_cell = {}, {}
         for name, f in material.items():
@@ -52,7 +52,7 @@ class Resampler:
             else:
                 by_point[name] = self._mean(f)
         points = self.values(self._mesh.coordinates)
-        return Grid(self._lattice, points, self._cells(), by_point, by_cell)
+        return VtkMesh(self._lattice, points, self._cells(), by_point, by_cell)
 
     def _cells(self) -> Integers:
         lattice, maps = self._lattice, CellMaps.of(self._mesh)

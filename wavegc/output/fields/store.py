@@ -14,7 +14,7 @@ import numpy as np
 
 from wavegc.errors import InputError
 from wavegc.output.fields.blocks import write_blocks
-from wavegc.output.fields.grid import Grid
+from wavegc.output.fields.grid import VtkMesh
 from wavegc.output.fields.lattice import Floats, Lattice
 from wavegc.output.files import require_version
 from wavegc.output.journal import UNREADABLE
@@ -45,7 +45,7 @@ class StoredFrame:
     def grid_path(self) -> Path:
         return self.path.with_name(self.grid_name)
 
-    def grid(self) -> Grid:
+    def grid(self) -> VtkMesh:
         with opened(self.grid_path) as file:
             points = file["Points"][:]
             simplex, degree = bool(file.attrs["simplex"]), int(file.attrs["degree"])
@@ -55,7 +55,7 @@ class StoredFrame:
                 {name: dataset[:] for name, dataset in file.get(group, {}).items()}
                 for group in ("PointData", "CellData")
             )
-        return Grid(lattice, points, cells, by_point, by_cell)
+        return VtkMesh(lattice, points, cells, by_point, by_cell)
 
     def values(self, quantity: str) -> Floats:
         with opened(self.path) as file:
@@ -71,7 +71,7 @@ def stored_frames(folder: Path) -> list[StoredFrame]:
     return [StoredFrame.at(path) for path in sorted(folder.glob(SNAPSHOTS))]
 
 
-def write_grid(folder: Path, grid: Grid, comm: MPI.Intracomm) -> str:
+def write_grid(folder: Path, grid: VtkMesh, comm: MPI.Intracomm) -> str:
     """Store the ranks' rows of a grid, and return the file's name.
 
     A resumed run orders the points in another way. A name made from the content keeps it from

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from wavegc.output.fields.grid import Grid
+from wavegc.output.fields.grid import VtkMesh
 from wavegc.output.fields.lattice import Floats, Integers
 
 _BATCH = 1 << 19  # numbers that are worked on at once
@@ -28,7 +28,7 @@ class Canvas:
     counts: Integers
 
     @classmethod
-    def over(cls, grid: Grid, plane: tuple[int, float] | None, pixels: float) -> Canvas:
+    def over(cls, grid: VtkMesh, plane: tuple[int, float] | None, pixels: float) -> Canvas:
         """About as many `pixels` over the whole grid; a thin strip gets enough rows to be seen."""
         axes = tuple(a for a in range(grid.lattice.dim) if plane is None or a != plane[0])
         lower, upper = grid.points.min(axis=0)[[*axes]], grid.points.max(axis=0)[[*axes]]
@@ -49,7 +49,7 @@ class Canvas:
 class Raster:
     """For each pixel of a canvas that the grid covers: its cell, and its place in that cell."""
 
-    def __init__(self, grid: Grid, canvas: Canvas) -> None:
+    def __init__(self, grid: VtkMesh, canvas: Canvas) -> None:
         self._lattice, self._shape = grid.lattice, tuple(canvas.counts[::-1])
         self._pixels, self._cells, self._places = _locate(grid, canvas)
         seen, self._seen_cells = np.unique(self._cells, return_inverse=True)
@@ -88,7 +88,7 @@ def _batches(count: int, width: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
-def _locate(grid: Grid, canvas: Canvas) -> tuple[Integers, Integers, Floats]:
+def _locate(grid: VtkMesh, canvas: Canvas) -> tuple[Integers, Integers, Floats]:
     """Cut the cells into straight pieces, and give each pixel to the one it lies deepest in."""
     dim, points = grid.lattice.dim, canvas.coordinates(grid.points)
     cells = np.arange(len(grid.cells))

@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from wavegc.errors import InputError
-from wavegc.output.fields.grid import QUANTITIES, Frame, Grid
+from wavegc.output.fields.grid import QUANTITIES, Frame, VtkMesh
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.plots.raster import Canvas, Raster
 from wavegc.output.plots.style import View
@@ -59,7 +59,7 @@ def _by_component(values: Floats) -> Floats:
     return values.reshape(len(values), -1)
 
 
-def _plane(grid: Grid, survey: Survey, view: View) -> tuple[int, float] | None:
+def _plane(grid: VtkMesh, survey: Survey, view: View) -> tuple[int, float] | None:
     if grid.lattice.dim == 2:
         if view.plane is not None:
             raise InputError("--slice is for 3D runs, and this one is 2D. Leave it out.")
@@ -76,7 +76,7 @@ def _plane(grid: Grid, survey: Survey, view: View) -> tuple[int, float] | None:
     return axis, value
 
 
-def _material(grid: Grid, raster: Raster) -> tuple[str, Floats] | None:
+def _material(grid: VtkMesh, raster: Raster) -> tuple[str, Floats] | None:
     """The first property that varies in the plane."""
     for name in ("speed", "vp", "vs", "density", "damping"):
         if name in grid.point_material:

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from wavegc.arrays import Array, Indices
 from wavegc.case.grids import Grid
-from wavegc.mesh.geometry import Array, Indices
 from wavegc.space.elements import degree_of
 from wavegc.space.quadrature.batch import Batch
-from wavegc.space.quadrature.reference import Points, Rule, Table
+from wavegc.space.quadrature.reference import BasisTable, Quadrature, ReferencePoints
 from wavegc.space.quadrature.sampler import Sampler
 
 _AT_ONCE = 2**20  # points in one look-up, since each look-up opens the file
@@ -34,7 +34,7 @@ def fill_from_grid(
         spanned = (np.ptp(batch.points, axis=1) / np.abs(grid.spacing)).max(axis=1)
         counts[batch.cells] = np.ceil(_POINTS_A_SAMPLE * spanned - 1e-6).clip(max=4 * nodes)
     for count in np.unique(counts[counts > nodes]).tolist():
-        batches = sampler.cells(Rule.gauss(count), np.flatnonzero(counts == count))
+        batches = sampler.cells(Quadrature.gauss(count), np.flatnonzero(counts == count))
         for batch, fine in _looked_up(grid, positive, batches):
             # A projection overshoots at a jump. Cutting all of that off would bias the travel
             # times, and cutting none could make a speed negative.
@@ -44,14 +44,14 @@ def fill_from_grid(
             values[batch.cells] = _projection(batch.reference, space)(fine).clip(least, most)
 
 
-def _projection(rule: Points, space: Any) -> Table:
+def _projection(rule: ReferencePoints, space: Any) -> BasisTable:
     """From values at a rule's points to those at the nodes, one Kronecker factor at a time."""
     assert rule.weights is not None
     factors = []
     for basis in rule.table(space).factors:
         tested = basis.T * rule.weights.reshape(len(basis), -1).sum(axis=1)
         factors.append(np.linalg.solve(tested @ basis, tested))
-    return Table(tuple(factors))
+    return BasisTable(tuple(factors))
 
 
 def _looked_up(

@@ -9,20 +9,20 @@ import numpy as np
 from firedrake import Function
 from mpi4py import MPI
 
+from wavegc.arrays import Array, Indices
 from wavegc.case.grids import Grid
 from wavegc.case.schema import Case
 from wavegc.collective import together
 from wavegc.errors import InputError
 from wavegc.formulas.formula import Formula
 from wavegc.mesh.domain import Domain
-from wavegc.mesh.geometry import Array, Indices
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.space.elements import cell_values, coefficient_from, coefficient_space, degree_of
 from wavegc.space.forms import form_rule
 from wavegc.space.material.averaging import fill_from_grid
-from wavegc.space.quadrature.fields import Field, place
-from wavegc.space.quadrature.reference import Rule, facet_normals
+from wavegc.space.quadrature.fields import FormulaField, place
+from wavegc.space.quadrature.reference import Quadrature, facet_normals
 from wavegc.space.quadrature.sampler import Sampler
 
 _CHUNK_VALUES = 2**17
@@ -66,7 +66,7 @@ def build_medium(
     return medium.map(lambda nodal: _coefficient(nodal, sampler))
 
 
-def extremes(nodal: Array, space: Any, rule: Rule) -> tuple[Array, Array]:
+def extremes(nodal: Array, space: Any, rule: Quadrature) -> tuple[Array, Array]:
     """The least and the greatest value [cell, 1] at a rule's points, in the cell and its faces."""
     if nodal.shape[1] == 1:
         return nodal, nodal
@@ -118,7 +118,7 @@ def _fill(
     if isinstance(value, Grid):
         fill_from_grid(values, value, not may_vanish, cells, sampler, space)
     elif value.variables:
-        field = Field((value,), key)
+        field = FormulaField((value,), key)
         for batch in sampler.nodes(space, cells):
             values[batch.cells] = field.sample(batch)[0]
     else:
@@ -156,7 +156,7 @@ def _place(cell: int, node: int, sampler: Sampler, space: Any) -> str:
     return place(batch.points[0, node])
 
 
-def _limited(nodal: Array, space: Any, rule: Rule) -> Array:
+def _limited(nodal: Array, space: Any, rule: Quadrature) -> Array:
     """Shrink a cell's values toward their mean, until none dips under half the least nodal one.
 
     A polynomial through a jump undershoots, and a negative coefficient would be unstable.

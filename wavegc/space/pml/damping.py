@@ -16,16 +16,15 @@ from math import log
 import numpy as np
 from mpi4py import MPI
 
+from wavegc.arrays import Array, Indices, Values
 from wavegc.case.schema import Case
 from wavegc.collective import together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import Domain
-from wavegc.mesh.geometry import Array, Indices
 from wavegc.physics.medium import Medium
-from wavegc.solvers.core.system import Values
 from wavegc.space.boundaries import boundary_sides
 from wavegc.space.quadrature.batch import Batch
-from wavegc.space.quadrature.reference import Rule
+from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
 REFLECTION = 1e-5  # of a wave that meets the continuous layer head on
@@ -35,7 +34,7 @@ FLAT = 1e-9  # of the mesh's size: a facet this near to a side of the bounding b
 
 
 @dataclass(frozen=True)
-class Stretch:
+class LayerDamping:
     """Arrays are [lower or upper side, axis], for the sides of the mesh's bounding box."""
 
     bounds: Array
@@ -59,8 +58,8 @@ class Stretch:
 
 
 def find_stretch(
-    case: Case, domain: Domain, sampler: Sampler, rule: Rule, medium: Medium
-) -> Stretch:
+    case: Case, domain: Domain, sampler: Sampler, rule: Quadrature, medium: Medium
+) -> LayerDamping:
     """Scale each layer's damping to the fastest wave in it. Collective."""
     bounds, widths = domain.bounds, _widths(case, domain, sampler)
     speeds, cells = np.zeros_like(widths), [np.empty(0, int)]
@@ -77,7 +76,7 @@ def find_stretch(
         )
     strengths = (POWER + 1) * log(1 / REFLECTION) * speeds / np.where(widths, 2 * widths, 1)
     alpha = speeds[speeds > 0].min() / np.ptp(bounds, axis=0).max()
-    return Stretch(bounds, widths, strengths, float(alpha), np.sort(np.concatenate(cells)))
+    return LayerDamping(bounds, widths, strengths, float(alpha), np.sort(np.concatenate(cells)))
 
 
 def _depths(points: Array, bounds: Array, widths: Array) -> Array:
@@ -99,7 +98,7 @@ def _widths(case: Case, domain: Domain, sampler: Sampler) -> Array:
     for side in boundary_sides(case, domain):
         if side.type != "pml":
             continue
-        batches = sampler.facets(Rule.gauss(2), side.ids)
+        batches = sampler.facets(Quadrature.gauss(2), side.ids)
         with together(comm):
             for batch in batches:
                 gaps = np.abs(batch.points[..., None, :] - bounds).max(axis=1)

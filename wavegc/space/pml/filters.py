@@ -18,22 +18,23 @@ from itertools import product
 
 import numpy as np
 
-from wavegc.mesh.geometry import Array
+from wavegc.arrays import Array, Values
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
-from wavegc.solvers.core.system import Values
-from wavegc.space.pml.damping import Stretch
+from wavegc.space.pml.damping import LayerDamping
 from wavegc.space.quadrature.batch import Batch
-from wavegc.space.quadrature.cell_matrices import Couplings
+from wavegc.space.quadrature.cell_matrices import CellMatrices
 
 
-class Patch:
+class LayerFilters:
     """Nodal arrays are [component, cell, node]. Filters are [axis, slot, component, cell, point].
 
     Slot j is for direction j of the gradient or the flux, and the last one for the inertial force.
     """
 
-    def __init__(self, batch: Batch, equation: Equation, medium: Medium, stretch: Stretch) -> None:
+    def __init__(
+        self, batch: Batch, equation: Equation, medium: Medium, stretch: LayerDamping
+    ) -> None:
         self.batch, self.equation, self.stretch = batch, equation, stretch
         self.medium = medium.map(batch.coefficient)
         self.damping = np.moveaxis(stretch.damping(batch.points), -1, 0).copy()
@@ -53,11 +54,13 @@ class Patch:
         flux = extra[:-1].swapaxes(0, 1)
         return self.batch.against_gradients(flux) + self.batch.against_basis(extra[-1])
 
-    def couplings(self, s: complex) -> Couplings:
+    def couplings(self, s: complex) -> CellMatrices:
         """L(s), the force for each basis function when the filters have no past."""
         S = np.moveaxis(self.stretch(self.batch.points, s), -1, 0)
         J = S.prod(axis=0)
-        return Couplings(self.batch, self.equation, self.medium, s, J - 1, J / (S[:, None] * S) - 1)
+        return CellMatrices(
+            self.batch, self.equation, self.medium, s, J - 1, J / (S[:, None] * S) - 1
+        )
 
     def _filtered(
         self, s: complex, past: Values, gradient: Values, inertial: Values

@@ -4,29 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from petsc4py import PETSc
 
+from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.case.schema import Case
-from wavegc.kernels.operators import TunedOperators
 from wavegc.mesh.domain import Domain
-from wavegc.mesh.geometry import Array, Indices
+from wavegc.mesh.geometry import SKEW
 from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Rows, owned_rows, summed_parts
-from wavegc.solvers.core.system import Operators, Past, ShiftedProduct, Values, Vector
+from wavegc.solvers.core.system import Operators, Past, ShiftedProduct
 from wavegc.space.elements import coefficient_from, coefficient_space, degree_of
 from wavegc.space.forms import form_rule, varies
 from wavegc.space.halo import Halo
-from wavegc.space.pml.damping import Stretch, find_stretch
-from wavegc.space.pml.filters import Patch
+from wavegc.space.pml.damping import LayerDamping, find_stretch
+from wavegc.space.pml.filters import LayerFilters
 from wavegc.space.quadrature.cell_matrices import summed_entries
 from wavegc.space.quadrature.sampler import Sampler
 
 _PATCH_VALUES = 2**12  # of one filter, so that a patch's work stays in the cache
-_SKEW = np.array([1, 0.7548776662, 0.5698402910])  # a direction in which points do not tie
+
+
+@runtime_checkable
+class StretchableOperators(Protocol):
+    """Operators whose own kernels can add the layers' terms to a shifted product."""
+
+    def stretched(self, s: complex, single: bool, stretch: LayerDamping) -> ShiftedProduct: ...
 
 
 def matched_layer(
@@ -47,11 +53,11 @@ def matched_layer(
         for batch in sampler.cells(rule, np.flatnonzero(kinds == kind)):
             count = len(batch.cells) * len(batch.reference.xi) * V.block_size // _PATCH_VALUES
             for cells in np.array_split(batch.cells, np.clip(count, 1, len(batch.cells))):
-                patches.append(Patch(replace(batch, cells=cells), equation, medium, stretch))
+                patches.append(LayerFilters(replace(batch, cells=cells), equation, medium, stretch))
     return medium, MatchedLayer(V, stretch, patches)
 
 
-def _with_friction(medium: Medium, stretch: Stretch, sampler: Sampler) -> Medium:
+def _with_friction(medium: Medium, stretch: LayerDamping, sampler: Sampler) -> Medium:
     """Lumped elastic cells have modes at the scale of their nodes that grow slowly in a layer.
 
     They would show after some hundred passages of the wave. A trace of friction stops them.
@@ -75,7 +81,7 @@ class MatchedLayer:
     There a cell's points are in the order of their place, which no partition changes.
     """
 
-    def __init__(self, V: Any, stretch: Stretch, patches: list[Patch]) -> None:
+    def __init__(self, V: Any, stretch: LayerDamping, patches: list[LayerFilters]) -> None:
         self.space, self.stretch, self.patches, self.cells = V, stretch, patches, stretch.cells
         self.halo = Halo(V, V.cell_node_map().values[self.cells])
         nodes = (self.halo.renumbered(patch.batch.nodes) for patch in patches)
@@ -118,11 +124,13 @@ class MatchedLayer:
         return real + 1j * imaginary[0] if imaginary else real
 
     def shifted(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct:
-        if isinstance(operators, TunedOperators):
+        if isinstance(operators, StretchableOperators):
             return operators.stretched(s, single, self.stretch)
         return _WithLayer(operators.shifted(s, single), self, s)
 
-    def _inputs(self, past: Past, *fields: Values) -> Iterator[tuple[Patch, slice, list[Values]]]:
+    def _inputs(
+        self, past: Past, *fields: Values
+    ) -> Iterator[tuple[LayerFilters, slice, list[Values]]]:
         """For each patch: its piece of z, and its part of the past and of each field."""
         local = [self._with_ghosts(field) for field in fields]
         for patch, piece, rows in zip(self.patches, self.pieces, self.rows, strict=True):
@@ -141,10 +149,10 @@ class MatchedLayer:
             np.add.at(total, rows.ravel(), share.ravel())
         return self.halo.summed(total)
 
-    def _places(self, patch: Patch) -> Indices:
+    def _places(self, patch: LayerFilters) -> Indices:
         """Where each of a patch's variables is stored."""
         points = patch.batch.points
-        heights = (points - points.mean(axis=1, keepdims=True)) @ _SKEW[: patch.dim]
+        heights = (points - points.mean(axis=1, keepdims=True)) @ SKEW[: patch.dim]
         axis, slot, component = np.ix_(np.array(patch.axes), *map(np.arange, patch.shape[1:3]))
         cell = np.searchsorted(self.cells, patch.batch.cells)[:, None]
         filters = (index[..., None, None] for index in (axis, slot, component))

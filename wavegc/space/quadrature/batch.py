@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from wavegc.mesh.geometry import Array, CellMaps, Indices
-from wavegc.space.quadrature.reference import Points
+from wavegc.arrays import Array, Indices
+from wavegc.mesh.geometry import CellMaps
+from wavegc.space.quadrature.reference import ReferencePoints
 
 NUDGE = 1e-8
 """The share of the way to its cell's centre by which a point steps off a face."""
@@ -25,7 +26,7 @@ class Batch:
     space: Any
     maps: CellMaps
     cells: Indices
-    reference: Points
+    reference: ReferencePoints
 
     @cached_property
     def nodes(self) -> Indices:

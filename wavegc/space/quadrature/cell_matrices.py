@@ -9,10 +9,9 @@ from itertools import product
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from wavegc.mesh.geometry import Array, Indices
+from wavegc.arrays import Array, Indices, Values
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
-from wavegc.solvers.core.system import Values
 from wavegc.space.forms import form_rule, varies
 from wavegc.space.quadrature.batch import Batch
 from wavegc.space.quadrature.functionals import Functionals
@@ -21,7 +20,7 @@ _ROUNDING = 1e-14  # an entry this small beside the largest of its cell stands f
 
 
 @dataclass(frozen=True)
-class Couplings:
+class CellMatrices:
     """The cell integrals of M/s + C + sK, with a factor at each point on each of their terms."""
 
     batch: Batch
@@ -75,7 +74,7 @@ class Couplings:
         return np.array(self.equation.flux(self.medium, gradient))
 
 
-def summed_entries(parts: list[Couplings], size: int, s: complex) -> coo_array:
+def summed_entries(parts: list[CellMatrices], size: int, s: complex) -> coo_array:
     """One matrix of this rank's rows and ghosts."""
     nothing = np.empty(0, np.result_type(s)), np.empty(0, int), np.empty(0, int)
     entries = zip(nothing, *(part.entries() for part in parts), strict=True)
@@ -90,7 +89,7 @@ def local_block(integrals: Functionals, rows: Indices, s: complex) -> csr_array:
     cells = np.flatnonzero(np.isin(V.cell_node_map().values, rows // V.block_size).any(axis=1))
     one = np.ones((dim, dim, 1, 1))
     parts = [
-        Couplings(batch, integrals.equation, medium.map(batch.coefficient), s, one[0, 0], one)
+        CellMatrices(batch, integrals.equation, medium.map(batch.coefficient), s, one[0, 0], one)
         for batch in sampler.cells(form_rule(V, integrals.lumped, varies(medium)), cells)
     ]
     return summed_entries(parts, V.node_set.total_size * V.block_size, s).tocsr()[rows][:, rows]

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wavegc.arrays import Array
 from wavegc.errors import InputError
 from wavegc.formulas.algebra import nodes
 from wavegc.formulas.formula import Formula
-from wavegc.mesh.geometry import Array
 from wavegc.space.quadrature.batch import Batch
 
 _ZERO = Formula.of(0)
@@ -19,7 +19,7 @@ _SWITCHES = {"less", "less_equal", "equal", "abs", "sign", "floor", "ceil", "min
 
 
 @dataclass(frozen=True)
-class Field:
+class FormulaField:
     """One formula a component, and the key of the case that they come from."""
 
     formulas: tuple[Formula, ...]
@@ -38,16 +38,18 @@ class Field:
             for node in nodes(formula.symbolic)
         )
 
-    def rate(self, order: int = 1) -> Field:
+    def rate(self, order: int = 1) -> FormulaField:
         """A derivative in time."""
-        return Field(tuple(formula.derivative("t", order) for formula in self.formulas), self.key)
+        return FormulaField(
+            tuple(formula.derivative("t", order) for formula in self.formulas), self.key
+        )
 
-    def gradient(self, dim: int) -> Field:
+    def gradient(self, dim: int) -> FormulaField:
         """The derivatives in space, component by component."""
         slopes = (formula.derivative(axis) for formula in self.formulas for axis in "xyz"[:dim])
-        return Field(tuple(slopes), self.key)
+        return FormulaField(tuple(slopes), self.key)
 
-    def separated(self) -> list[tuple[Field, Formula]] | None:
+    def separated(self) -> list[tuple[FormulaField, Formula]] | None:
         """Pairs (of space, of time) whose products sum to it, or None if no few do."""
         shapes: dict[Formula, list[Formula]] = {}
         for i, formula in enumerate(self.formulas):
@@ -56,7 +58,7 @@ class Field:
                 return None
             for shape, signal in terms:
                 shapes.setdefault(signal, [_ZERO] * len(self.formulas))[i] = shape
-        return [(Field(tuple(shape), self.key), signal) for signal, shape in shapes.items()]
+        return [(FormulaField(tuple(shape), self.key), signal) for signal, shape in shapes.items()]
 
     def __call__(self, points: Array, t: ArrayLike = 0.0) -> Array:
         return np.array([formula(points, t) for formula in self.formulas])

@@ -10,20 +10,19 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from wavegc.arrays import Array, Vector
 from wavegc.collective import together
-from wavegc.mesh.geometry import Array
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
-from wavegc.solvers.core.system import Vector
 from wavegc.space.assembly import to_vector
 from wavegc.space.elements import coefficient_space, degree_of
 from wavegc.space.forms import components, form_rule, measure, varies
 from wavegc.space.quadrature.batch import Batch
-from wavegc.space.quadrature.fields import Field
-from wavegc.space.quadrature.reference import Rule
+from wavegc.space.quadrature.fields import FormulaField
+from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Batches, Sampler
 
-Functional = Callable[[Field, float | None], Vector]
+Functional = Callable[[FormulaField, float | None], Vector]
 """(field, t) to the owned rows; collective. With None for t, the field is checked as input."""
 
 
@@ -35,21 +34,21 @@ class Functionals:
     equation: Equation
     medium: Medium
     lumped: bool
-    rule: Rule
+    rule: Quadrature
 
-    def source(self, f: Field, t: float | None) -> Vector:
+    def source(self, f: FormulaField, t: float | None) -> Vector:
         """∫ f w."""
         return self._weighted(self._cells, lambda batch, values: values)(f, t)
 
-    def inertia(self, u: Field, t: float | None) -> Vector:
+    def inertia(self, u: FormulaField, t: float | None) -> Vector:
         """∫ inertia u w."""
         return self._scaled(self.medium.inertia)(u, t)
 
-    def friction(self, u: Field, t: float | None) -> Vector:
+    def friction(self, u: FormulaField, t: float | None) -> Vector:
         """∫ friction u w."""
         return self._scaled(self.medium.friction)(u, t)
 
-    def stiffness(self, u: Field, t: float | None) -> Vector:
+    def stiffness(self, u: FormulaField, t: float | None) -> Vector:
         """∫ flux(grad u) : grad w, and for DG the faces' term of a continuous u."""
         flux = self._flux(u, t)
         inside = self.sampler.assemble(self._cells, lambda b: b.against_gradients(flux(b)))
@@ -86,11 +85,11 @@ class Functionals:
         return int(self.sampler.mesh.geometric_dimension)
 
     @property
-    def _form_rule(self) -> Rule:
+    def _form_rule(self) -> Quadrature:
         return form_rule(self.sampler.space, self.lumped, varies(self.medium))
 
     def _weighted(self, batches: Batches, law: Callable[[Batch, Array], Any]) -> Functional:
-        def functional(field: Field, t: float | None) -> Vector:
+        def functional(field: FormulaField, t: float | None) -> Vector:
             return self.sampler.assemble(
                 batches, lambda batch: batch.against_basis(law(batch, sampled(field, batch, t)))
             )
@@ -100,7 +99,7 @@ class Functionals:
     def _scaled(self, coefficient: fd.Function) -> Functional:
         return self._weighted(self._cells, lambda batch, u: batch.coefficient(coefficient) * u)
 
-    def _flux(self, u: Field, t: float | None) -> Callable[[Batch], Any]:
+    def _flux(self, u: FormulaField, t: float | None) -> Callable[[Batch], Any]:
         gradient = u.gradient(self._dim)
 
         def flux(batch: Batch) -> Any:
@@ -125,12 +124,12 @@ class Functionals:
         return to_vector(fd.assemble(fd.inner(traction, fd.jump(w)) * dS))
 
 
-def sampled(field: Field, batch: Batch, t: float | None) -> Array:
+def sampled(field: FormulaField, batch: Batch, t: float | None) -> Array:
     """A field at time t. Before the run, for t = None, a value that is not finite is bad input."""
     values = field.sample(batch, t or 0.0)
     return field.require_finite(values, batch.points) if t is None else values
 
 
-def accurate_rule(V: Any) -> Rule:
+def accurate_rule(V: Any) -> Quadrature:
     """A rule whose error on smooth data is far below that of the elements."""
-    return Rule.gauss(degree_of(V) + 3)
+    return Quadrature.gauss(degree_of(V) + 3)

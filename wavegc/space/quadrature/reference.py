@@ -11,49 +11,50 @@ from typing import Any
 import numpy as np
 from FIAT import create_quadrature, ufc_simplex
 
-from wavegc.mesh.geometry import Array, reference_nodes, tabulate
+from wavegc.arrays import Array
+from wavegc.mesh.geometry import reference_nodes, tabulate
 from wavegc.space.elements import degree_of
 
 _DENSE = 20_000  # up to this many entries, one matrix is faster than its Kronecker factors
 
 
 @dataclass(frozen=True)
-class Rule:
+class Quadrature:
     """A quadrature rule for cells and their faces, in the terms of Firedrake's measures."""
 
     degree: int
     scheme: str = "default"
 
     @classmethod
-    def gauss(cls, count: int) -> Rule:
+    def gauss(cls, count: int) -> Quadrature:
         """So many points a direction; on a simplex, a rule of the same degree."""
         return cls(2 * count - 1)
 
     @classmethod
-    def lobatto(cls, count: int) -> Rule:
+    def lobatto(cls, count: int) -> Quadrature:
         return cls(count - 1, "KMV")
 
-    def in_cell(self, cell: Any, corners: tuple[int, ...] = ()) -> Points:
+    def in_cell(self, cell: Any, corners: tuple[int, ...] = ()) -> ReferencePoints:
         """On a simplex, `corners` says which corner of the cell each of the rule's goes to."""
         dim = cell.topological_dimension
         if not cell.is_simplex:
             grids, weights = zip(*[self._on(1)] * dim, strict=True)
-            return Points(grids, _kron(weights))
+            return ReferencePoints(grids, _kron(weights))
         xi, weight = self._on(dim)
-        return Points((_place(xi, corners or tuple(range(dim + 1)), dim),), weight)
+        return ReferencePoints((_place(xi, corners or tuple(range(dim + 1)), dim),), weight)
 
-    def on_facet(self, cell: Any, facet: int) -> Points:
+    def on_facet(self, cell: Any, facet: int) -> ReferencePoints:
         """Facet i of a simplex faces corner i. Facet 2a + s of a cube is where xi_a = s."""
         dim = cell.topological_dimension
         normal = facet_normals(cell)[facet]
         if cell.is_simplex:
             xi, weight = self._on(dim - 1)
             corners = tuple(corner for corner in range(dim + 1) if corner != facet)
-            return Points((_place(xi, corners, dim),), weight, normal)
+            return ReferencePoints((_place(xi, corners, dim),), weight, normal)
         lines = [self._on(1)] * dim
         lines[facet // 2] = np.full((1, 1), float(facet % 2)), np.ones(1)
         grids, weights = zip(*lines, strict=True)
-        return Points(grids, _kron(weights), normal)
+        return ReferencePoints(grids, _kron(weights), normal)
 
     def _on(self, dim: int) -> tuple[Array, Array]:
         rule = create_quadrature(ufc_simplex(dim), self.degree, self.scheme)
@@ -61,16 +62,16 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Points:
+class ReferencePoints:
     """Points of the reference cell: one list on a simplex, or a product of one grid an axis."""
 
     grids: tuple[Array, ...]
     weights: Array | None = None
     normal: Array | None = None  # of the facet that they lie on
-    _tables: dict[Any, Table] = field(default_factory=dict, init=False)
+    _tables: dict[Any, BasisTable] = field(default_factory=dict, init=False)
 
     @classmethod
-    def nodes_of(cls, V: Any) -> Points:
+    def nodes_of(cls, V: Any) -> ReferencePoints:
         nodes = reference_nodes(V)
         if V.ufl_element().cell.is_simplex:
             return cls((nodes,))
@@ -81,11 +82,11 @@ class Points:
         """[point, dim]."""
         return np.array([np.concatenate(parts) for parts in product(*self.grids)])
 
-    def table(self, V: Any, derivative_axis: int | None = None) -> Table:
+    def table(self, V: Any, derivative_axis: int | None = None) -> BasisTable:
         """V's scalar basis at these points, or one of its derivatives."""
         key = V.ufl_element(), derivative_axis
         if key not in self._tables:
-            self._tables[key] = Table.of(self._factors(V, derivative_axis))
+            self._tables[key] = BasisTable.of(self._factors(V, derivative_axis))
         return self._tables[key]
 
     def _factors(self, V: Any, derivative_axis: int | None) -> list[Array]:
@@ -102,13 +103,13 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Table:
+class BasisTable:
     """A matrix [point, node], kept as the factors of a Kronecker product."""
 
     factors: tuple[Array, ...]
 
     @classmethod
-    def of(cls, factors: list[Array]) -> Table:
+    def of(cls, factors: list[Array]) -> BasisTable:
         small = np.prod([float(factor.size) for factor in factors]) <= _DENSE
         return cls((_kron(factors),) if small else tuple(factors))
 
@@ -117,8 +118,8 @@ class Table:
         return _kron(self.factors)
 
     @property
-    def transpose(self) -> Table:
-        return Table(tuple(factor.T for factor in self.factors))
+    def transpose(self) -> BasisTable:
+        return BasisTable(tuple(factor.T for factor in self.factors))
 
     def __call__(self, nodal: Array) -> Array:
         """From [..., node] to [..., point]."""

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 from pyop2 import op2
 
+from wavegc.arrays import Array, Indices, Vector
 from wavegc.collective import together
-from wavegc.mesh.geometry import Array, CellMaps, Indices
-from wavegc.solvers.core.system import Vector
+from wavegc.mesh.geometry import SKEW, CellMaps
 from wavegc.space.quadrature.batch import Batch
-from wavegc.space.quadrature.reference import Points, Rule, facet_normals
+from wavegc.space.quadrature.reference import Quadrature, ReferencePoints, facet_normals
 
 _BATCH_POINTS = 2**14
 _KEPT_POINTS = 2**20
-_SKEW = np.array([1, 0.6180339887, 0.2928932188])  # a direction in which corners do not tie
 
 
 class Sampler:
@@ -28,7 +27,7 @@ class Sampler:
         self._maps = CellMaps.of(self.mesh)
         self._cell = self.mesh.ufl_cell()
 
-    def cells(self, rule: Rule, cells: Indices | None = None) -> Batches:
+    def cells(self, rule: Quadrature, cells: Indices | None = None) -> Batches:
         """A rule in the given owned cells, or in all."""
         cells = self._all_cells if cells is None else cells
         if not self._cell.is_simplex:
@@ -36,7 +35,7 @@ class Sampler:
         # Firedrake orders a cell's corners by the partition, and not every rule is symmetric.
         corners = np.flatnonzero(np.isin(self._maps.reference, (0, 1)).all(axis=1))
         number = (self._maps.reference[corners] @ np.arange(1, len(corners))).argsort()
-        heights = self._maps.nodes[cells][:, corners[number]] @ _SKEW[: len(corners) - 1]
+        heights = self._maps.nodes[cells][:, corners[number]] @ SKEW[: len(corners) - 1]
         orders, group = np.unique(heights.argsort(axis=1), axis=0, return_inverse=True)
         return Batches(
             batch
@@ -44,7 +43,7 @@ class Sampler:
             for batch in self._split(cells[group == i], rule.in_cell(self._cell, tuple(order)))
         )
 
-    def facets(self, rule: Rule, ids: tuple[int, ...]) -> Batches:
+    def facets(self, rule: Quadrature, ids: tuple[int, ...]) -> Batches:
         """A rule on the boundary facets with these ids. Collective."""
         return Batches(
             batch
@@ -54,11 +53,13 @@ class Sampler:
 
     def nodes(self, V: Any, cells: Indices | None = None) -> Batches:
         """The nodes of V, in V's order. These batches have no weights."""
-        return Batches(self._split(self._all_cells if cells is None else cells, Points.nodes_of(V)))
+        return Batches(
+            self._split(self._all_cells if cells is None else cells, ReferencePoints.nodes_of(V))
+        )
 
     def wall(self, ids: tuple[int, ...]) -> tuple[Indices, Array]:
         """The owned nodes on the facets with these ids, and where they lie. Collective."""
-        reference, normals = Points.nodes_of(self.space), facet_normals(self._cell)
+        reference, normals = ReferencePoints.nodes_of(self.space), facet_normals(self._cell)
         points = np.full((self.space.node_set.total_size, normals.shape[1]), -np.inf)
         for facet, cells in self._boundary(ids):
             depths = reference.xi @ normals[facet]
@@ -92,7 +93,7 @@ class Sampler:
     def _all_cells(self) -> Indices:
         return np.arange(self.mesh.cell_set.size)
 
-    def _split(self, cells: Indices, reference: Points) -> Iterator[Batch]:
+    def _split(self, cells: Indices, reference: ReferencePoints) -> Iterator[Batch]:
         size = max(1, _BATCH_POINTS // len(reference.xi))
         for start in range(0, len(cells), size):
             yield Batch(self.space, self._maps, cells[start : start + size], reference)

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.space.solving import box, build
-from wavegc.run.choice import choose_solver
+from wavegc.run.settings import choose_solver
 
 
 @pytest.mark.parametrize(

@@ -7,5 +7,5 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Vector = NDArray[np.float64]  # the rows that this rank owns
-Indices = NDArray[np.integer[Any]]
+Indices = NDArray[Any]  # whole numbers, of whichever width PETSc or NumPy gave
 Values = NDArray[Any]  # real or complex, of any precision

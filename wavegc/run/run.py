@@ -93,7 +93,7 @@ class _Run:
         self._measured: dict[str, Any] = {}
 
     def carry_out(
-        self, origin: resuming.Origin | None, limits: Limits, observer: Observer
+        self, origin: resuming.ResumePoint | None, limits: Limits, observer: Observer
     ) -> dict[str, Any]:
         self._checkpoint = origin.path if origin else None
         try:

@@ -76,6 +76,8 @@ def test_a_wrong_form_is_named(changes, words):
 
 def test_wrong_settings_and_times_are_named():
     solve = membrane(lambda t: 1 + t - t**4)
+    with pytest.raises(InputError, match="'leapfrog' is for case files"):
+        solve(end=1, step=1, scheme="leapfrog")
     with pytest.raises(InputError, match="step: missing"):
         solve(end=1)
     (slab,), _ = solve(end=1, step=1)

@@ -86,6 +86,13 @@ class WaveProblem:
         keys = {"end": end, "step": step, "nodes": listed, "tolerance": tolerance}
         given = {key: value for key, value in keys.items() if value is not None}
         time = parse_table(schema.Time, given | {"scheme": scheme, "postprocess": postprocess})
+        if not time.is_galerkin:
+            raise InputError(
+                f"scheme: {time.scheme!r} is for case files. Your own forms take a "
+                "Galerkin–collocation scheme, such as 'cGP-C1(3)'."
+            )
+        if step is None and nodes is None:
+            raise InputError("step: missing; give the step, or with a tolerance the first to try")
         solver = parse_table(schema.Solver, {"method": method, "condense": condense, "rtol": rtol})
         if self._time is not None:
             self._time.assign(0)  # u0 and v0 may hold it

@@ -32,6 +32,8 @@ def entries(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def check_consistency(case: Case) -> None:
     """Raise a Mistake where tables contradict each other."""
+    _check_missing(case)
+    _check_leapfrog(case)
     _check_material(case)
     _check_sources(case)
     _check_layers(case)
@@ -102,6 +104,42 @@ def _points(case: Case) -> Iterator[tuple[str, tuple[Any, ...] | None]]:
             yield f"{key}.spacing", value.spacing
 
 
+def _check_missing(case: Case) -> None:
+    """Keys that only `accuracy` can stand in for."""
+    if case.accuracy:
+        return
+    instead = "or state accuracy = 0.01 above the first table, which chooses"
+    if case.mesh.box and case.mesh.cells is None:
+        raise Mistake("mesh.cells", f"missing; give their number along each axis, {instead} them")
+    if case.time.is_galerkin and not (case.time.step or case.time.nodes):
+        raise Mistake(
+            "time.step",
+            f"missing; give the step (with a tolerance, the first one to try), {instead} it",
+        )
+    for side, condition in case.boundary.items():
+        if condition.type == "pml" and not (condition.width or condition.outside):
+            raise Mistake(
+                f"boundary.{side}.width",
+                'missing; write { type = "pml", width = ... }, about three cells, or '
+                '{ type = "pml", outside = true } to add the layer around the box',
+            )
+
+
+def _check_leapfrog(case: Case) -> None:
+    if not case.time.is_leapfrog:
+        return
+    other = 'use time.scheme = "auto" or a Galerkin–collocation scheme such as "cGP-C1(3)"'
+    if case.mesh.simplex:
+        raise Mistake(
+            "mesh.simplex",
+            f"leapfrog needs the lumped mass of quadrilaterals or hexahedra; remove it, or {other}",
+        )
+    if case.space.mass == "consistent":
+        raise Mistake("space.mass", f'leapfrog needs mass = "lumped"; set that, or {other}')
+    if case.exact:
+        raise Mistake("exact", f"leapfrog has no field between its steps to measure; {other}")
+
+
 def _check_material(case: Case) -> None:
     material, elastic = case.material, case.equation == "elastic"
     for key, region in entries(material, "material"):
@@ -150,14 +188,21 @@ def _check_layers(case: Case) -> None:
         if condition.type == "pml" and (case.space.family == "DG" or case.exact):
             other = "[exact]" if case.exact else 'space.family = "DG"'
             raise Mistake(f"boundary.{side}", f'a pml does not go with {other}; use "absorbing"')
+        if condition.outside and case.mesh.file:
+            raise Mistake(
+                f"boundary.{side}.outside",
+                "a layer can be added only around a box; draw it as a part of the Gmsh mesh, "
+                "and give its width instead",
+            )
     for axis, lower, upper in zip("xyz", *case.mesh.box or ((), ()), strict=False):
         sides = [s if s in case.boundary else "default" for s in (f"{axis}min", f"{axis}max")]
-        widths = {side: case.boundary[side].width or 0.0 for side in sides}
+        parts = {side: case.boundary[side] for side in sides}
+        widths = {side: 0.0 if part.outside else part.width or 0.0 for side, part in parts.items()}
         if sum(widths[side] for side in sides) >= upper - lower:
             raise Mistake(
                 f"boundary.{max(sides, key=widths.__getitem__)}.width",
                 f"the layers fill the whole box, which is {upper - lower:g} long in {axis}; "
-                "they lie inside the mesh, so make them thinner or the box larger",
+                "they lie inside the mesh, so make them thinner, or set outside = true",
             )
 
 

@@ -112,7 +112,7 @@ def _first_mistake(error: ValidationError) -> Mistake:
 
 def _home(key: str) -> str | None:
     """Where a key that stands in the wrong table should go."""
-    if key == "equation":
+    if key in ("equation", "accuracy"):
         return "above the first table"
     for name in Case.known_keys():
         table = getattr(schema, name.capitalize(), None)

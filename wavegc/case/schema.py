@@ -1,4 +1,7 @@
-"""The case file's tables, as frozen values. Rules that join several tables are in `checks`."""
+"""The case file's tables, as frozen values. Rules that join several tables are in `checks`.
+
+A table's `model_fields_set` holds the keys that the user stated.
+"""
 
 from __future__ import annotations
 
@@ -24,17 +27,18 @@ from wavegc.case.values import (
     plain,
     shown,
 )
-from wavegc.errors import InputError
+from wavegc.errors import InputError, nearest
 from wavegc.formulas.formula import Formula
 from wavegc.solvers.galerkin.scheme import Scheme
 
 MAX_RECEIVERS = 250_000
 MAX_SOURCES = 10_000
 MAX_STEPS = 10**9
+LEAPFROG, AUTO = "leapfrog", "auto"
 
 
 class Mesh(CaseTable):
-    """Either `box` and `cells`, or `file`."""
+    """Either `box` and `cells`, or `file`. Under `accuracy`, `cells` is None until chosen."""
 
     box: tuple[Point, Point] | None = None
     cells: tuple[Count, ...] | None = None
@@ -48,12 +52,12 @@ class Mesh(CaseTable):
             if self.box is not None or self.cells is not None or self.simplex:
                 raise Mistake("file", "it takes the place of box, cells and simplex; remove those")
             return self
-        if self.box is None or self.cells is None:
-            raise Mistake("cells" if self.box else "box", "missing; give box and cells, or file")
+        if self.box is None:
+            raise Mistake("box", "missing; give box and cells, or file")
         lower, upper = self.box
         if len(lower) != len(upper) or any(a >= b for a, b in zip(lower, upper, strict=True)):
             raise Mistake("box", "give the lower corner, then the upper one, as [[0, 0], [1, 1]]")
-        if len(self.cells) != len(lower):
+        if self.cells is not None and len(self.cells) != len(lower):
             raise Mistake("cells", f"the box is {len(lower)}D, so give {len(lower)} counts")
         return self
 
@@ -68,7 +72,7 @@ class Space(CaseTable):
 
 
 class Time(CaseTable):
-    """The scheme and its steps. `end` is always set, and exactly one of `step` and `nodes`."""
+    """The scheme and its steps. `end` is always set, and at most one of `step` and `nodes`."""
 
     scheme: str = "cGP-C1(3)"
     end: Positive = 0.0
@@ -80,24 +84,40 @@ class Time(CaseTable):
     @field_validator("scheme")
     @classmethod
     def _check_scheme(cls, name: str) -> str:
+        if (word := name.strip().lower()) in (LEAPFROG, AUTO):
+            return word
+        if hint := nearest(word, (LEAPFROG, AUTO)):
+            raise ValueError(f"{shown(name)} is not a scheme; did you mean {hint!r}?")
         try:
             return str(Scheme.parse(name))
         except InputError as error:
-            raise ValueError(str(error)) from None
+            raise ValueError(f"{error} There are also 'leapfrog' and 'auto'.") from None
+
+    @property
+    def is_leapfrog(self) -> bool:
+        return self.scheme == LEAPFROG
+
+    @property
+    def is_galerkin(self) -> bool:
+        """Whether `scheme` names a Galerkin–collocation scheme, which `Scheme.parse` reads."""
+        return self.scheme not in (LEAPFROG, AUTO)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.postprocess and not Scheme.parse(self.scheme).has_lifting:
+        for key in ("nodes", "tolerance", "postprocess") if self.is_leapfrog else ():
+            if getattr(self, key):
+                raise Mistake(
+                    key,
+                    "leapfrog takes equal steps and has no lifting; remove this key, or use a "
+                    'Galerkin–collocation scheme such as "cGP-C1(3)"',
+                )
+        if self.postprocess and self.is_galerkin and not Scheme.parse(self.scheme).has_lifting:
             raise Mistake("postprocess", f"{self.scheme} has no lifting; set it to false")
         if self.nodes is not None:
             return self._ending_at_last(self.nodes)
         if not self.end:
             raise Mistake("end", "missing; give end and step, or nodes")
-        if self.step is None:
-            raise Mistake(
-                "step", "missing; give the step, or with a tolerance the first one to try"
-            )
-        if self.tolerance is None and self.end / self.step > MAX_STEPS:
+        if self.step and self.tolerance is None and self.end / self.step > MAX_STEPS:
             raise Mistake("step", f"it makes more than {MAX_STEPS:,} steps; check its units")
         return self
 
@@ -117,11 +137,15 @@ _TYPES = ("dirichlet", "neumann", "absorbing", "pml")
 
 
 class Condition(CaseTable):
-    """What holds on a part of the boundary. Without a value: zero, or the data of [exact]."""
+    """What holds on a part of the boundary. Without a value: zero, or the data of [exact].
+
+    A matched layer lies within the mesh, or with `outside` it is added around the box.
+    """
 
     type: Annotated[Literal["dirichlet", "neumann", "absorbing", "pml"], one_of(*_TYPES)]
     value: Data = None
     width: Positive | None = None
+    outside: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -130,10 +154,8 @@ class Condition(CaseTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.type == "pml" and self.width is None:
-            raise Mistake(
-                "width", 'missing; write { type = "pml", width = ... }, about three cells'
-            )
+        if self.type != "pml" and self.outside:
+            raise Mistake("outside", 'only type = "pml" can lie outside the box; remove it')
         if self.type != "pml" and self.width is not None:
             raise Mistake("width", 'only type = "pml" has a width; remove it')
         if self.type in ("absorbing", "pml") and self.value is not None:
@@ -194,16 +216,18 @@ def _condense(value: Any) -> bool | str:
 
 
 _METHODS = ("auto", "direct", "fieldsplit", "matrix-free")
+_PRECISIONS = ("auto", "single", "double")
 
 
 class Solver(CaseTable):
-    """How a slab's system is solved."""
+    """How a slab's system is solved, and in which precision."""
 
     method: Annotated[Literal["auto", "direct", "fieldsplit", "matrix-free"], one_of(*_METHODS)] = (
         "auto"
     )
     condense: Annotated[bool | Literal["auto"], PlainValidator(_condense)] = "auto"
     rtol: Annotated[Number, Field(ge=1e-16, lt=1)] = 1e-10
+    precision: Annotated[Literal["auto", "single", "double"], one_of(*_PRECISIONS)] = "auto"
 
 
 class Output(CaseTable):
@@ -220,6 +244,7 @@ class Case(CaseTable):
     equation: Annotated[
         Literal["scalar", "acoustic", "elastic"], one_of("scalar", "acoustic", "elastic")
     ] = "scalar"
+    accuracy: Number | None = None
     mesh: Mesh
     space: Space = Field(default_factory=Space)
     time: Time
@@ -237,6 +262,15 @@ class Case(CaseTable):
     def _one_or_many(cls, sources: Any) -> Any:
         return [sources] if isinstance(sources, dict) else sources
 
+    @field_validator("accuracy")
+    @classmethod
+    def _check_accuracy(cls, accuracy: float | None) -> float | None:
+        if accuracy is not None and not 1e-10 <= accuracy <= 0.5:
+            raise ValueError(
+                f"it must lie between 1e-10 and 0.5, not {accuracy:g}; for 1 % write 0.01"
+            )
+        return accuracy
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         update: dict[str, Any] = {
@@ -244,10 +278,22 @@ class Case(CaseTable):
         }
         if self.equation != "elastic" and self.material.speed is None:
             update["material"] = self.material.model_copy(update={"speed": Formula.parse(1.0)})
+        time = self.time
+        if self.accuracy and "scheme" not in time.model_fields_set:
+            update["time"] = time.model_copy()._filled(scheme=AUTO)
+        if time.is_leapfrog and "mass" not in self.space.model_fields_set:
+            update["space"] = self.space.model_copy()._filled(mass="lumped")
         if not self.receivers.interval:
-            step = self.time.step or self.time.end / (len(self.time.nodes or ()) - 1)
-            update["receivers"] = self.receivers.model_copy(update={"interval": step})
+            step = time.step or time.end / (len(time.nodes) - 1 if time.nodes else 1000)
+            update["receivers"] = self.receivers.model_copy()._filled(interval=step)
         return self._filled(**update)
+
+    @property
+    def precision(self) -> Literal["single", "double"]:
+        """That of the steps: `solver.precision`, with "auto" decided."""
+        if self.solver.precision != "auto":
+            return self.solver.precision
+        return "single" if self.time.is_leapfrog else "double"
 
     def resolved(self) -> dict[str, Any]:
         """The case with its defaults and absolute paths, as plain data that parses back."""

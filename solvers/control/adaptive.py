@@ -15,8 +15,7 @@ from wavegc.solvers.control.steps import landing
 from wavegc.solvers.core.failure import SolveError
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.spd_solve import solve_definite
-from wavegc.solvers.core.system import System, energy, total
-from wavegc.solvers.galerkin.dirichlet import boundary_values
+from wavegc.solvers.core.system import System, boundary_values, energy, total
 
 RUNG = sqrt(2)
 AIM = 0.5  # of the tolerance

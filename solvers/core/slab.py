@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,13 +20,36 @@ class State:
     time: float
     steps: int
     rejected: int
-    fields: dict[str, Vector]  # "u", "v", and the higher derivatives that the scheme carries
+    fields: Mapping[str, Vector]  # "u", "v", and whatever else the scheme carries
     scalars: dict[str, float] = field(default_factory=dict)  # of step control and error estimate
     memory: NDArray[np.float64] | None = None  # the matched layers' variables
 
     @classmethod
     def initial(cls, u: Vector, v: Vector, time: float = 0.0) -> State:
         return cls(time, 0, 0, {"u": u, "v": v})
+
+
+class TimeSlab(Protocol):
+    """The solution from `start` to `end`: one step of an implicit scheme, or many explicit ones."""
+
+    @property
+    def start(self) -> float: ...
+
+    @property
+    def end(self) -> float: ...
+
+    @property
+    def iterations(self) -> int:
+        """How many the linear solver took."""
+
+    @property
+    def state(self) -> State:
+        """At the end."""
+
+    def u(self, t: float) -> Vector:
+        """The field at a time in the slab. An explicit scheme has only those it was asked for."""
+
+    def v(self, t: float) -> Vector: ...
 
 
 @dataclass(frozen=True)

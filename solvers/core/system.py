@@ -121,6 +121,11 @@ def total(signals: tuple[Signal, ...], rows: int, t: float, derivative: int = 0)
     return vector
 
 
+def boundary_values(system: System, t: float, derivative: int) -> Vector:
+    """A derivative of the Dirichlet data in all the fixed rows."""
+    return total(system.fixed_values, system.operators.rows, t, derivative)[system.fixed]
+
+
 def energy(operators: Operators, u: Vector, v: Vector) -> float:
     """½ vᵀMv + ½ uᵀKu."""
     local = v @ operators.product(1, 0, 0, v) + u @ operators.product(0, 0, 1, u)

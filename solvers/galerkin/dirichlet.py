@@ -9,14 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from wavegc.arrays import Vector
-from wavegc.solvers.core.system import Signal, System, total
+from wavegc.solvers.core.system import Signal
 from wavegc.solvers.galerkin.tableau import Tableau
-
-
-def boundary_values(system: System, t: float, derivative: int) -> Vector:
-    """A derivative of g in all the fixed rows."""
-    return total(system.fixed_values, system.operators.rows, t, derivative)[system.fixed]
 
 
 def impose_motion(

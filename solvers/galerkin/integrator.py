@@ -1,17 +1,14 @@
-"""The time loop."""
+"""The Galerkin-collocation schemes as an `Integrator`: a stepper under a step control."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from wavegc.solvers.control.adaptive import AdaptiveSteps
 from wavegc.solvers.control.estimate import Estimator
 from wavegc.solvers.control.steps import EvenSteps, GivenNodes, StepControl
-from wavegc.solvers.core.failure import SolveError
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.scheme import Scheme
@@ -51,50 +48,42 @@ class Stepping:
         return {step: max(round(self.end / step), 100 if self.tolerance else 1)}
 
 
-def march(
-    system: System, state: State, stepping: Stepping, solver: SolverOptions
-) -> Iterator[PolynomialSlab]:
-    """Set up for the first step now, and return the slabs from `state` on, one at a time."""
-    if solver.assembles:
-        system = replace(system, operators=system.matrices())
-    stepper = Stepper(system, stepping.scheme, solver)
-    with _naming_the_step(state):
-        control = stepping.control(system)
-        if (node := control.propose(state)) is not None:
-            state = stepper.prepare(state, node)
-    even = isinstance(control, EvenSteps)
-    estimator = Estimator(system, stepping.scheme.stages, stepping.liftings, even)
-    return _slabs(state, stepping, stepper, estimator, control)
+class GalerkinIntegrator:
+    """Implements `Integrator`. Each slab is one step that the step control has accepted."""
 
+    def __init__(self, system: System, stepping: Stepping, solver: SolverOptions) -> None:
+        if solver.assembles:
+            system = replace(system, operators=system.matrices())
+        self._system, self._stepping = system, stepping
+        self._stepper = Stepper(system, stepping.scheme, solver)
 
-def _slabs(
-    state: State, stepping: Stepping, stepper: Stepper, estimator: Estimator, control: StepControl
-) -> Iterator[PolynomialSlab]:
-    scheme, tableau, liftings = stepping.scheme, stepper.tableau, stepping.liftings
-    reported = tableau.lifted[liftings][:, : scheme.stages + liftings + 1]
-    while True:
-        with _naming_the_step(state):
-            if (node := control.propose(state)) is None:
-                break
+    def start(self, state: State) -> State:
+        system, stepping = self._system, self._stepping
+        self._control = stepping.control(system)
+        even = isinstance(self._control, EvenSteps)
+        self._estimator = Estimator(system, stepping.scheme.stages, stepping.liftings, even)
+        node = self._control.propose(state)
+        return state if node is None else self._stepper.prepare(state, node)
+
+    def advance(self, state: State, steps: int) -> PolynomialSlab | None:
+        scheme, stepper, estimator = self._stepping.scheme, self._stepper, self._estimator
+        while (node := self._control.propose(state)) is not None:
             state = stepper.prepare(state, node)
             slab = stepper.advance(state, node)
-        measured = scheme.has_lifting or stepping.tolerance
-        correction = estimator.correction(slab) if measured else 0.0
-        accepted, notes = control.review(slab, correction)
-        if not accepted:
+            measured = scheme.has_lifting or self._stepping.tolerance
+            correction = estimator.correction(slab) if measured else 0.0
+            accepted, notes = self._control.review(slab, correction)
+            if accepted:
+                if scheme.has_lifting:
+                    notes |= estimator.totals(slab, correction)
+                return self._reported(slab, replace(slab.state, scalars=state.scalars | notes))
             state = replace(state, rejected=state.rejected + 1, scalars=state.scalars | notes)
-            continue
-        if scheme.has_lifting:
-            notes |= estimator.totals(slab, correction)
-        state = replace(slab.state, scalars=state.scalars | notes)
-        yield replace(slab, table=tableau.scaled(reported, slab.end - slab.start), state=state)
-    # Freeing is collective, so it must not happen where only one rank abandons the loop.
-    stepper.solvers.clear()
+        # Freeing is collective, so it must not happen where only one rank abandons the loop.
+        stepper.solvers.clear()
+        return None
 
-
-@contextmanager
-def _naming_the_step(state: State) -> Iterator[None]:
-    try:
-        yield
-    except SolveError as error:
-        raise SolveError(f"At step {state.steps + 1}, from t = {state.time:g}, {error}.") from None
+    def _reported(self, slab: PolynomialSlab, state: State) -> PolynomialSlab:
+        """The slab with only those liftings that the user asked for."""
+        tableau, liftings = self._stepper.tableau, self._stepping.liftings
+        table = tableau.lifted[liftings][:, : self._stepping.scheme.stages + liftings + 1]
+        return replace(slab, table=tableau.scaled(table, slab.end - slab.start), state=state)

@@ -13,9 +13,9 @@ from wavegc.solvers.core.failure import NOT_FINITE, SolveError
 from wavegc.solvers.core.legendre import evaluate
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.spd_solve import solve_definite
-from wavegc.solvers.core.system import System, total
+from wavegc.solvers.core.system import System, boundary_values, total
 from wavegc.solvers.galerkin.auxiliary_stages import AuxiliaryStages, force_at_node
-from wavegc.solvers.galerkin.dirichlet import boundary_values, impose_motion
+from wavegc.solvers.galerkin.dirichlet import impose_motion
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.galerkin.tableau import tableau
 from wavegc.solvers.shifted.methods import SolverCache, SolverOptions

@@ -12,17 +12,17 @@ from wavegc.mesh.domain import build_domain
 from wavegc.model.discretise import discretise
 from wavegc.preconditioners.inner_solve import InnerSolve
 from wavegc.run.settings import stepping
+from wavegc.solvers.core.march import march
 from wavegc.solvers.core.slab import State
-from wavegc.solvers.galerkin.integrator import march
+from wavegc.solvers.galerkin.integrator import GalerkinIntegrator
 from wavegc.solvers.shifted.methods import SolverOptions
 
 
 def first_slab(model, solver, system=None):
     """From data that hold every wavelength."""
     u, v = np.random.default_rng(0).normal(size=(2, model.system.operators.rows))
-    return next(
-        march(system or model.system, State.initial(0 * u, v), stepping(model.case.time), solver)
-    )
+    integrator = GalerkinIntegrator(system or model.system, stepping(model.case.time), solver)
+    return next(march(integrator, State.initial(0 * u, v)))
 
 
 @pytest.mark.parametrize(

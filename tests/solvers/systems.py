@@ -6,10 +6,11 @@ from numpy.polynomial import Polynomial
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from wavegc.solvers.core.march import march
 from wavegc.solvers.core.matrices import Matrices
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.core.system import Signal, System
-from wavegc.solvers.galerkin.integrator import Stepping, march
+from wavegc.solvers.galerkin.integrator import GalerkinIntegrator, Stepping
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.shifted.methods import SolverOptions
 
@@ -75,7 +76,9 @@ class Problem:
             start = State.initial(u[self.rows], v[self.rows])
         if "nodes" in steps:
             steps |= {"nodes": tuple(steps["nodes"]), "end": steps["nodes"][-1]}
-        return march(system, start, Stepping(Scheme.parse(scheme), **steps), solver)
+        return march(
+            GalerkinIntegrator(system, Stepping(Scheme.parse(scheme), **steps), solver), start
+        )
 
     def whole(self, vector):
         return np.concatenate(self.comm.allgather(vector))

@@ -24,9 +24,10 @@ from wavegc.case import schema
 from wavegc.case.load import parse_table
 from wavegc.errors import InputError
 from wavegc.run import settings
+from wavegc.solvers.core.march import march
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.core.system import Operators, System
-from wavegc.solvers.galerkin.integrator import march
+from wavegc.solvers.galerkin.integrator import GalerkinIntegrator
 from wavegc.space.assembly import FormOperators, assemble_matrices, to_vector
 from wavegc.space.forms import Forms
 
@@ -101,7 +102,8 @@ class WaveProblem:
     def _slabs(self, state: State, time: schema.Time, solver: schema.Solver) -> Iterator[Slab]:
         V, system = self._space, self._system()
         choice = settings.choice(V, system, self._coupled, time, solver)
-        for slab in march(system, state, settings.stepping(time), choice.solver):
+        integrator = GalerkinIntegrator(system, settings.stepping(time), choice.solver)
+        for slab in march(integrator, state):
             yield Slab(V, slab, system.operators)
 
     def _system(self) -> System:

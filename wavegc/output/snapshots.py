@@ -19,7 +19,7 @@ from wavegc.output.traces import samples_due
 if TYPE_CHECKING:
     from wavegc.model.discretise import Model
     from wavegc.output.fields.resampler import Resampler
-    from wavegc.solvers.core.slab import PolynomialSlab
+    from wavegc.solvers.core.slab import TimeSlab
 
 FILES = (INDEX, store.SNAPSHOTS, store.GRIDS)
 
@@ -40,7 +40,7 @@ class Snapshots:
         self._listed, self._next_listing = 0, 0.0
         on_root(self._comm, self._rewind)
 
-    def add(self, slab: PolynomialSlab) -> None:
+    def add(self, slab: TimeSlab) -> None:
         """Write the snapshots whose times lie in the slab."""
         if interval := self._model.case.output.snapshot_interval:
             for number in samples_due(slab, interval):
@@ -61,7 +61,7 @@ class Snapshots:
         grid = self._resampler.grid(self._model.material)
         return store.write_grid(self._folder, grid, self._comm)
 
-    def _write(self, slab: PolynomialSlab, t: float) -> None:
+    def _write(self, slab: TimeSlab, t: float) -> None:
         frame = StoredFrame(store.snapshot_path(self._folder, self.written), t, self._grid_name)
         fields = {
             name: self._resampler.values(self._model.function(at(min(t, slab.end)), name))

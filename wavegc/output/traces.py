@@ -20,7 +20,8 @@ from wavegc.output.journal import Journal, JournalPosition, read_table
 from wavegc.solvers.core.legendre import evaluate
 
 if TYPE_CHECKING:
-    from wavegc.solvers.core.slab import PolynomialSlab
+    from wavegc.solvers.core.slab import PolynomialSlab, TimeSlab
+    from wavegc.space.points import Probe
 
 TRACES = "traces.h5"
 HISTORY = "history.h5"
@@ -65,6 +66,33 @@ class SlabAtReceivers:
     coefficients: NDArray[np.float64]  # [u and v, Legendre polynomial, receiver and component]
 
 
+class TraceSampler:
+    """Turns slabs into the rows (time, u, v, a) of the traces. It needs no folder.
+
+    All ranks add each slab, and those that `keep` collect the rows.
+    """
+
+    def __init__(self, probe: Probe, interval: float, keep: bool = True) -> None:
+        self._probe, self._interval, self._keep = probe, interval, keep
+        self._waiting: list[SlabAtReceivers] = []
+
+    @property
+    def backlog(self) -> int:
+        """How many numbers wait for `rows`."""
+        return len(self._waiting) * self._waiting[0].coefficients.size if self._waiting else 0
+
+    def add(self, slab: PolynomialSlab) -> None:
+        if due := samples_due(slab, self._interval):
+            seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
+            if self._keep:
+                self._waiting.append(SlabAtReceivers(slab.start, slab.end, due, slab.table @ seen))
+
+    def rows(self) -> Iterator[NDArray[np.float64]]:
+        """Blocks of the rows that have come since the last call."""
+        waiting, self._waiting = self._waiting, []
+        return trace_rows(waiting, self._interval) if waiting else iter(())
+
+
 def read_traces(folder: Path | str) -> Traces:
     """The receivers' traces in a folder of results."""
     path = Path(folder) / TRACES
@@ -102,7 +130,7 @@ def history_table(folder: Path, mark: JournalPosition | None) -> Journal:
     return Journal(folder / HISTORY, {field.name: () for field in fields(History)}, {}, mark)
 
 
-def samples_due(slab: PolynomialSlab, interval: float) -> range:
+def samples_due(slab: TimeSlab, interval: float) -> range:
     """The multiples of `interval` in (start, end], by their numbers; and 0 in the first slab."""
     before, last = (math.floor(t * (1 + ROUNDING) / interval) for t in (slab.start, slab.end))
     return range(0 if slab.start == 0 else before + 1, last + 1)

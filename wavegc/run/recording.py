@@ -12,10 +12,8 @@ from wavegc.output.snapshots import Snapshots
 from wavegc.output.traces import (
     HISTORY,
     TRACES,
-    SlabAtReceivers,
+    TraceSampler,
     history_table,
-    samples_due,
-    trace_rows,
     trace_table,
 )
 from wavegc.run.clocks import TimeBudget
@@ -32,12 +30,11 @@ class Recorder:
     def __init__(self, folder: Path, start: PreparedRun) -> None:
         model, tally = start.model, start.tally
         self._model, self._comm = model, model.mesh.comm
-        self._probe, self._meter = start.probe, start.meter
-        self._interval = model.case.receivers.interval
+        self._meter, interval = start.meter, model.case.receivers.interval
+        self._traces = start.probe and TraceSampler(start.probe, interval, self._comm.rank == 0)
         self._initial_energy = tally.initial_energy
         self._publishing = TimeBudget(pause=2.0)
         self._tables: dict[str, Journal] = {}  # Empty but on rank 0.
-        self._passages: list[SlabAtReceivers] = []
         self._steps: list[tuple[float, ...]] = []
         on_root(self._comm, lambda: self._open_tables(folder, start.stations, tally))
         self._snapshots = Snapshots(folder, model, tally.snapshots)
@@ -47,16 +44,14 @@ class Recorder:
         self._snapshots.add(slab)
         if self._meter:
             self._meter.add(slab)
-        if self._probe and (due := samples_due(slab, self._interval)):
-            seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
-            if self._tables:
-                self._passages.append(SlabAtReceivers(slab.start, slab.end, due, slab.table @ seen))
+        if self._traces:
+            self._traces.add(slab)
         if self._tables:
             self._steps.append((slab.end, slab.end - slab.start, energy, slab.iterations))
 
     def has_work(self) -> bool:
         """Whether this rank wants `catch_up` to be called."""
-        sampled = len(self._passages) * self._passages[0].coefficients.size if self._passages else 0
+        sampled = self._traces.backlog if self._traces else 0
         is_full = sampled + len(self._steps) >= BACKLOG_NUMBERS
         return is_full or (bool(self._tables) and self._publishing.is_due())
 
@@ -77,7 +72,7 @@ class Recorder:
 
     def _open_tables(self, folder: Path, stations: Stations, tally: RunTotals) -> None:
         self._tables[HISTORY] = history_table(folder, tally.tables.get(HISTORY))
-        if self._probe:
+        if self._traces:
             shape, mark = tuple(self._model.space.value_shape), tally.tables.get(TRACES)
             self._tables[TRACES] = trace_table(
                 folder, stations.names, stations.positions, shape, mark
@@ -85,10 +80,9 @@ class Recorder:
         self._publish()
 
     def _append(self) -> None:
-        for rows in trace_rows(self._passages, self._interval) if self._passages else ():
+        for rows in self._traces.rows() if self._traces else ():
             self._tables[TRACES].append(rows)
         self._tables[HISTORY].append(self._steps)
-        self._passages.clear()
         self._steps.clear()
 
     def _marks(self) -> dict[str, JournalPosition]:

@@ -8,8 +8,8 @@ from sympy import factorint
 
 from wavegc.case.load import load_case
 from wavegc.case.schema import Case
-from wavegc.case.stations import read_stations
 from wavegc.errors import InputError
+from wavegc.readers.stations import read_stations
 
 
 def shot(case: Case, shots: Path, number: int) -> dict[str, object]:

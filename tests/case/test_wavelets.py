@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wavegc.case.sources import Source
-from wavegc.case.wavelets import read_samples, wavelet
+from wavegc.case.wavelets import wavelet
 from wavegc.errors import InputError
+from wavegc.readers.wavelets import read_wavelet
 
 RICKER = "(1 - 2*(pi*10*(t - 0.2))^2) * exp(-(pi*10*(t - 0.2))^2)"
 TIMES = np.linspace(0, 0.5, 173)
@@ -78,7 +79,7 @@ def test_a_bad_file_is_named_with_its_line(tmp_path, text, message):
 
 def test_specfem_traces_read_as_they_are(data_file):
     path = data_file("seismograms/acoustic-specfem2d.dat")
-    np.testing.assert_array_equal(read_samples(path), np.loadtxt(path).T)
+    np.testing.assert_array_equal(read_wavelet(path), np.loadtxt(path).T)
 
 
 NUMBERS = st.floats().map(repr) | st.sampled_from(["", "t", "1,5", '"'])

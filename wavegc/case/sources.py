@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import PlainValidator, ValidationInfo, field_validator, model_validator
 
+from wavegc.arrays import Array
+from wavegc.case.arrays import Numbers
 from wavegc.case.values import (
     CaseTable,
     Components,
@@ -19,17 +22,47 @@ from wavegc.case.values import (
 )
 from wavegc.errors import nearest
 from wavegc.formulas.formula import Formula
+from wavegc.readers.wavelets import read_wavelet
 
 
-class WaveletFile(CaseTable):
-    """Samples of a wavelet: a column of times and one of values."""
+class SampledWavelet(CaseTable):
+    """A `file` of times and values, or `values` that lie `interval` apart from t = 0 on."""
 
-    file: File
+    file: File | None = None
+    values: Numbers | None = None
+    interval: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.file is None) == (self.values is None):
+            raise Mistake("file", "give either file, or values and interval")
+        if self.values is None:
+            if self.interval is not None:
+                raise Mistake("interval", "the file's first column gives the times; remove it")
+            return self
+        if self.interval is None:
+            raise Mistake("interval", "missing; give the time between two of the values")
+        if (array := self.values.array) is not None:
+            if array.ndim != 1 or len(array) < 2:
+                raise Mistake(
+                    "values", f"expected one row of two or more, not the shape {list(array.shape)}"
+                )
+            for i in np.flatnonzero(~np.isfinite(array))[:1]:
+                raise Mistake("values", f"entry {i} is {array[i]}, but each must be finite")
+        return self
+
+    def samples(self) -> tuple[Array, Array]:
+        """Increasing times, and the values at them."""
+        if self.file is not None:
+            return read_wavelet(self.file)
+        assert self.values is not None and self.interval is not None
+        values = self.values.require().astype(float)
+        return self.interval * np.arange(len(values)), values
 
 
-def _wavelet(value: Any, info: ValidationInfo) -> str | Formula | WaveletFile:
+def _wavelet(value: Any, info: ValidationInfo) -> str | Formula | SampledWavelet:
     if isinstance(value, dict):
-        return WaveletFile.model_validate(value, context=info.context)
+        return SampledWavelet.model_validate(value, context=info.context)
     if isinstance(value, str) and value.strip().lower() == "ricker":
         return "ricker"
     if isinstance(value, str) and nearest(value, ["ricker"]):
@@ -53,7 +86,7 @@ class Source(CaseTable):
 
     position: Point | None = None
     wavelet: (
-        Annotated[Literal["ricker"] | Formula | WaveletFile, PlainValidator(_wavelet)] | None
+        Annotated[Literal["ricker"] | Formula | SampledWavelet, PlainValidator(_wavelet)] | None
     ) = None
     frequency: Positive | None = None
     delay: Number | None = None

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -78,6 +79,8 @@ def plain(value: Any) -> Any:
 
 def read_formula(value: Any) -> Formula:
     """A number or a text as a formula."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"expected a number or a formula in quotes, not {shown(value)}")
     try:
@@ -90,6 +93,8 @@ def shown(value: Any) -> str:
     """A wrong value, as a message quotes it."""
     if isinstance(value, dict):
         return "a table"
+    if isinstance(value, np.ndarray):
+        return "an array"
     text = repr(value) if isinstance(value, str) else str(value).lower()
     return text if len(text) <= 50 else text[:47] + "..."
 
@@ -111,6 +116,8 @@ def _word(words: tuple[str, ...], value: Any) -> str:
 
 
 def _number(value: Any) -> float:
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, str):
         value = read_formula(value).constant
         if value is None:
@@ -142,6 +149,7 @@ def _data(value: Any) -> tuple[Formula, ...] | None:
 
 
 def _point(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(value, list | tuple) or len(value) not in (2, 3):
         raise ValueError(f"expected [x, y] or [x, y, z], not {shown(value)}")
     return value

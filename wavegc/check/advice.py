@@ -7,10 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavegc.arrays import Array
+from wavegc.case.checks import entries
+from wavegc.case.grids import Grid
 from wavegc.case.schema import Case
-from wavegc.case.sources import Source, WaveletFile
+from wavegc.case.sources import SampledWavelet, Source
 from wavegc.case.stations import receivers
-from wavegc.case.wavelets import read_samples, wavelet
+from wavegc.case.wavelets import wavelet
 from wavegc.check.resolution import TOLERABLE, Resolution
 from wavegc.check.spectrum import distinct_wavelets, sample_times
 from wavegc.mesh.geometry import CellMaps
@@ -28,6 +30,7 @@ def warnings(model: Model) -> list[str]:
     resolution = Resolution.of(model)
     kinds = (
         _units(resolution, float(np.ptp(model.domain.bounds, axis=0).max())),
+        _grids(model.case, model.domain.bounds.shape[1]),
         _wavelets(model.case),
         _coarseness(resolution),
         _layers(model),
@@ -87,6 +90,12 @@ def _coarseness(resolution: Resolution) -> Iterator[str]:
         )
 
 
+def _grids(case: Case, dim: int) -> Iterator[str]:
+    for key, value in entries(case.material, "material"):
+        if isinstance(value, Grid):
+            yield from (f"{key}: {doubt}" for doubt in value.load(dim).warnings)
+
+
 def _wavelets(case: Case) -> Iterator[str]:
     run = sample_times(case)
     for number, source in distinct_wavelets(case).items():
@@ -99,8 +108,8 @@ def _wavelets(case: Case) -> Iterator[str]:
 def _timing(source: Source, run: Array) -> str | None:
     """Whether the wavelet has begun before the run, or does not sound within it."""
     delay, signal = source.delay or 0.0, wavelet(source)
-    if isinstance(source.wavelet, WaveletFile):
-        times = read_samples(source.wavelet.file)[0] + delay
+    if isinstance(source.wavelet, SampledWavelet):
+        times = source.wavelet.samples()[0] + delay
         cure = f"Set delay = {delay - times[0]:.6g}." if times[0] < 0 else "Let it rise from zero."
     elif source.wavelet == "ricker" and source.frequency:
         times = delay + np.linspace(-3, 3, 601) / source.frequency

@@ -1,44 +1,19 @@
-"""The time functions of point sources, with their derivatives."""
+"""Wavelet files: a column of times and a column of values."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from numpy.polynomial.hermite import hermval
-from numpy.typing import ArrayLike, NDArray
 
-from wavegc.case.sources import Source, WaveletFile
+from wavegc.arrays import Array
 from wavegc.errors import InputError
-from wavegc.formulas.formula import Formula
 from wavegc.readers.columns import Columns, Row, read_columns
 
-Wavelet = Callable[[ArrayLike, int], NDArray[np.float64]]
-"""(times, order of the derivative) -> values, in the shape of the times."""
-
 MAX_SAMPLES = 10**6
-_SPLINE_DEGREE = 7  # its third derivative, which cGP-C2 reads, is still smooth
 
 
-def wavelet(source: Source) -> Wavelet:
-    """A point source's wavelet, shifted by its delay. The amplitude is not a part of it."""
-    shape = source.wavelet
-    if isinstance(shape, Formula):
-        unshifted = _formula(shape)
-    elif isinstance(shape, WaveletFile):
-        unshifted = _interpolant(*read_samples(shape.file))
-    else:
-        unshifted = _ricker(source.frequency or 0.0)
-    delay = source.delay or 0.0
-
-    def shifted(times: ArrayLike, derivative: int = 0) -> NDArray[np.float64]:
-        return unshifted(np.asarray(times, dtype=float) - delay, derivative)
-
-    return shifted
-
-
-def read_samples(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def read_wavelet(path: Path) -> tuple[Array, Array]:
     """Increasing times and their values, from a file of two columns."""
     table = read_columns(path, MAX_SAMPLES)
     table.refuse_lost_rows()
@@ -60,7 +35,7 @@ def read_samples(path: Path) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 
 def _sample_columns(table: Columns) -> list[int]:
-    """Those of the time and of the value: by their titles, or else the only two."""
+    """The columns of the time and of the value: by their titles, or else the only two."""
     titles = table.heading[-1] if table.heading else Row(0, [], comment=False)
     time, value = titles.column(("time", "t")), titles.column(("value", "amplitude", "wavelet"))
     width = len(titles.cells) if time and value else 2
@@ -72,42 +47,3 @@ def _sample_columns(table: Columns) -> list[int]:
                 "and write numbers as 1234.5",
             )
     return time + value if width > 2 else [1, 0] if time == [1] else [0, 1]
-
-
-def _ricker(frequency: float) -> Wavelet:
-    """(1 - 2s²) exp(-s²) with s = π f t, which is -½ of the Gaussian's second derivative."""
-    rate = np.pi * frequency
-
-    def values(times: ArrayLike, derivative: int) -> NDArray[np.float64]:
-        s = np.clip(rate * np.asarray(times), -40, 40)  # the Gaussian is 0 beyond
-        hermite = hermval(s, [0] * (derivative + 2) + [1])
-        return np.asarray(-0.5 * (-rate) ** derivative * hermite * np.exp(-(s**2)))
-
-    return values
-
-
-def _formula(formula: Formula) -> Wavelet:
-    return lambda times, derivative: formula.derivative("t", derivative)(None, times)
-
-
-def _interpolant(times: NDArray[np.float64], values: NDArray[np.float64]) -> Wavelet:
-    """A spline through the samples, and zero before and after them."""
-    from scipy.interpolate import make_interp_spline
-
-    spline = make_interp_spline(times, values, k=_spline_degree(times))
-    slack = 1e-6 * np.diff(times).min()
-
-    def interpolated(at: ArrayLike, derivative: int) -> NDArray[np.float64]:
-        at = np.asarray(at)
-        inside = (at >= times[0] - slack) & (at <= times[-1] + slack)
-        return np.where(inside, spline(np.clip(at, times[0], times[-1]), derivative), 0.0)
-
-    return interpolated
-
-
-def _spline_degree(times: NDArray[np.float64]) -> int:
-    """High degrees swing widely between few or very uneven samples."""
-    gaps = np.diff(times)
-    if len(times) < 4:
-        return 1
-    return _SPLINE_DEGREE if len(times) >= 16 and gaps.max() < 4 * gaps.min() else 3

@@ -125,6 +125,8 @@ def _differences(record: CheckpointRecord, case: Case, files: dict[str, str]) ->
         if key in record.files and key in files:
             if record.files[key] != files[key]:
                 yield f"{key}: the content of {new[key]} is not what it was"
+        elif key.endswith(".origin") and key not in new and not any(old[key]):
+            continue  # a grid's default origin, which stored cases may spell out
         elif _unspaced(old.get(key)) != _unspaced(new.get(key)):
             yield f"{key} was {_shown(old.get(key))} and is now {_shown(new.get(key))}"
     if case.time.end < record.time:

@@ -13,6 +13,7 @@ import numpy as np
 
 from wavegc.arrays import Array, Indices
 from wavegc.case.grids import Grid
+from wavegc.readers.regular_grid import RegularGrid
 from wavegc.space.elements import degree_of
 from wavegc.space.quadrature.batch import Batch
 from wavegc.space.quadrature.reference import BasisTable, Quadrature, ReferencePoints
@@ -24,9 +25,10 @@ _OVERSHOOT = 0.1
 
 
 def fill_from_grid(
-    values: Array, grid: Grid, positive: bool, cells: Indices, sampler: Sampler, space: Any
+    values: Array, given: Grid, positive: bool, cells: Indices, sampler: Sampler, space: Any
 ) -> None:
     """Write the rows `cells` of values [cell, node] for a broken Lagrange space."""
+    grid = given.load(sampler.mesh.geometric_dimension)
     nodes = degree_of(space) + 1
     counts = np.zeros(len(values), int)
     for batch, nodal in _looked_up(grid, positive, sampler.nodes(space, cells)):
@@ -55,7 +57,7 @@ def _projection(rule: ReferencePoints, space: Any) -> BasisTable:
 
 
 def _looked_up(
-    grid: Grid, positive: bool, batches: Iterable[Batch]
+    grid: RegularGrid, positive: bool, batches: Iterable[Batch]
 ) -> Iterator[tuple[Batch, Array]]:
     """Each batch with the grid's values [cell, point]. All have as many points a cell."""
     for group in _groups(batches):

@@ -1,0 +1,1 @@
+"""Grid files, one format a module. `formats.read_grid` tells the format and reads the file."""

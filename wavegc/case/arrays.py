@@ -57,7 +57,7 @@ def _read_array(value: Any) -> FingerprintedArray:
     if array.dtype.kind not in "fiu" or not array.ndim or not array.size:
         found = f"{array.size} of type {array.dtype}" if array.ndim else shown(value)
         raise ValueError(f"expected an array of real numbers, not {found}")
-    return FingerprintedArray.of(array.astype(float, copy=False).filled(np.nan))
+    return FingerprintedArray.of(np.ma.filled(array.astype(float, copy=False), np.nan))
 
 
 Numbers = Annotated[FingerprintedArray, PlainValidator(_read_array)]

@@ -55,9 +55,10 @@ class SampledWavelet(CaseTable):
         """Increasing times, and the values at them."""
         if self.file is not None:
             return read_wavelet(self.file)
-        assert self.values is not None and self.interval is not None
-        values = self.values.require().astype(float)
-        return self.interval * np.arange(len(values)), values
+        assert self.values is not None
+        assert self.interval is not None
+        values = self.values.require()
+        return self.interval * np.arange(len(values), dtype=np.float64), values
 
 
 def _wavelet(value: Any, info: ValidationInfo) -> str | Formula | SampledWavelet:

@@ -36,6 +36,7 @@ class Sample:
     shape: str
     material: str  # "smooth" or "piecewise" constant
     damped: bool = True
+    reacts: bool = False
 
     def __str__(self):
         words = self.equation, self.family, self.mass, self.shape, self.material
@@ -46,18 +47,19 @@ class Sample:
         mesh, elastic = shaped(self.cells, self.shape, comm), self.equation == "elastic"
         V = solution_space(mesh, self.family, self.degree, elastic)
         W = coefficient_space(mesh, self.degree if self.material == "smooth" else 0)
-        inertia, friction, modulus, shear, penalty = (varying(W, k) for k in range(1, 6))
+        inertia, friction, modulus, shear, penalty, reaction = (varying(W, k) for k in range(1, 7))
+        stiffness = {"bulk": modulus, "shear": shear} if elastic else {"modulus": modulus}
         medium = Medium(
-            inertia, friction if self.damped else None, modulus, shear if elastic else None
+            inertia, stiffness, friction if self.damped else None, reaction if self.reacts else None
         )
         sides = (SIDE,) if self.damped else ()
-        return V, medium, self.mass == "lumped", sides, penalty if self.family == "DG" else None
+        penalty = penalty if self.family == "DG" else None
+        return V, EQUATIONS[self.equation], medium, self.mass == "lumped", sides, penalty
 
     def both(self):
         """The kernels, and Firedrake's matrices."""
-        V, *others = self.arguments()
-        forms = wave_forms(V, EQUATIONS[self.equation], *others)
-        return tuned_operators(V, *others), assemble_matrices(forms)
+        arguments = self.arguments()
+        return tuned_operators(*arguments), assemble_matrices(wave_forms(*arguments))
 
 
 def varying(W, wavenumber):

@@ -18,7 +18,7 @@ S = 0.02 + 0.013j
 DOUBLE, SINGLE = 500 * np.finfo(np.float64).eps, 50 * np.finfo(np.float32).eps
 
 KRONECKER = Sample((23, 17), 4, "scalar", "CG", "lumped", "box", "piecewise", damped=False)
-GENERAL = Sample((5, 4), 4, "scalar", "CG", "consistent", "curved", "smooth")
+GENERAL = Sample((5, 4), 4, "scalar", "CG", "consistent", "curved", "smooth", reacts=True)
 ELASTIC = Sample((3, 3, 2), 2, "elastic", "CG", "lumped", "distorted", "smooth")
 BROKEN = Sample((3, 3, 2), 2, "scalar", "DG", "consistent", "distorted", "smooth")
 SAMPLES = [
@@ -26,9 +26,9 @@ SAMPLES = [
     GENERAL,
     ELASTIC,
     BROKEN,
-    Sample((3, 2, 2), 3, "scalar", "CG", "consistent", "rotated", "piecewise"),
+    Sample((3, 2, 2), 3, "scalar", "CG", "consistent", "rotated", "piecewise", reacts=True),
     Sample((4, 3), 1, "elastic", "CG", "consistent", "box", "piecewise"),
-    Sample((4, 3), 4, "elastic", "CG", "lumped", "sheared", "piecewise"),
+    Sample((4, 3), 4, "elastic", "CG", "lumped", "sheared", "piecewise", reacts=True),
     Sample((13, 11), 3, "scalar", "DG", "lumped", "box", "piecewise"),
 ]
 
@@ -88,15 +88,18 @@ def test_a_product_sends_each_shared_node_there_and_back():
 
 
 def test_constant_coefficients_and_rectangles_far_from_the_origin_are_stored_once_a_cell():
-    V, medium, *others = replace(KRONECKER, material="smooth").arguments()
+    V, equation, medium, *others = replace(KRONECKER, material="smooth").arguments()
     medium.modulus.assign(0.3)
     V.mesh().coordinates.dat.data[:] += [4e5, 6e6]
-    arrays = tuned_operators(V, medium, *others).program.arrays
+    arrays = tuned_operators(V, equation, medium, *others).program.arrays
     assert arrays["metric"].shape[1:3] == (1, 2)
     assert arrays["moduli"].shape[1:3] == (1, 1)
 
     V.mesh().coordinates.dat.data[0] += 1e-6
-    assert tuned_operators(V, medium, *others).program.arrays["metric"].shape[1:3] == (25, 3)
+    assert tuned_operators(V, equation, medium, *others).program.arrays["metric"].shape[1:3] == (
+        25,
+        3,
+    )
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc's FE_DFL_ENV")
@@ -125,10 +128,12 @@ def test_shifts_share_their_buffers_and_keep_their_values():
 
 
 def test_what_the_kernels_cannot_do_is_refused():
-    V, medium, *others = KRONECKER.arguments()
+    V, equation, medium, *others = KRONECKER.arguments()
     with pytest.raises(ValueError, match="Gauss-Lobatto"):
-        tuned_operators(fd.FunctionSpace(V.mesh(), "CG", 4, variant="equispaced"), medium, *others)
+        tuned_operators(
+            fd.FunctionSpace(V.mesh(), "CG", 4, variant="equispaced"), equation, medium, *others
+        )
     with pytest.raises(ValueError, match="elastic DG"):
         tuned_operators(*replace(KRONECKER, equation="elastic", family="DG").arguments())
     with pytest.raises(ValueError, match="rows"):
-        tuned_operators(V, medium, *others).product(1, 0, 0, np.zeros(3))
+        tuned_operators(V, equation, medium, *others).product(1, 0, 0, np.zeros(3))

@@ -12,6 +12,8 @@ from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case, ReceiverLine
 from wavegc.case.values import CaseTable, Mistake
 from wavegc.errors import InputError, nearest
 from wavegc.formulas.formula import Formula
+from wavegc.physics.catalogue import EQUATIONS, material_keys
+from wavegc.physics.equation import Equation
 
 MAX_SNAPSHOTS = 10**6
 
@@ -85,9 +87,10 @@ def _check_dimension(case: Case, dim: int) -> None:
 
 
 def _check_components(case: Case, key: str, count: int, dim: int) -> None:
-    if case.equation == "elastic" and count != dim:
-        raise Mistake(key, f"an elastic field in {dim}D takes a list of {dim} expressions")
-    if case.equation != "elastic" and count != 1:
+    is_vector = EQUATIONS[case.equation].is_vector
+    if is_vector and count != dim:
+        raise Mistake(key, f"the {case.equation} field in {dim}D takes a list of {dim} expressions")
+    if not is_vector and count != 1:
         raise Mistake(key, f"the {case.equation} equation takes one expression, not a list")
 
 
@@ -141,42 +144,51 @@ def _check_leapfrog(case: Case) -> None:
 
 
 def _check_material(case: Case) -> None:
-    material, elastic = case.material, case.equation == "elastic"
+    material, equation = case.material, EQUATIONS[case.equation]
     for key, region in entries(material, "material"):
         if not isinstance(region, Region):
             continue
-        for name in ("speed",) if elastic else ("vp", "vs"):
-            if getattr(region, name) is not None:
-                cure = "give vp and vs" if elastic else 'give speed, or set equation = "elastic"'
+        for name in material_keys():
+            if name not in equation.parameters and getattr(region, name) is not None:
+                owner = next(word for word, other in EQUATIONS.items() if name in other.parameters)
                 raise Mistake(
-                    f"{key}.{name}", f"not a part of the {case.equation} equation; {cure}"
+                    f"{key}.{name}",
+                    f"not a part of the {case.equation} equation; "
+                    f'give {" and ".join(equation.speeds)}, or set equation = "{owner}"',
                 )
-        _check_constants(key, region, material)
-    for name in ("vp", "vs") if elastic else ():
+        _check_constants(equation, key, region, material)
+    required = [name for name, given in equation.parameters.items() if given.default is None]
+    for name in required:
         regional = [getattr(region, name) for region in material.regions.values()]
         if getattr(material, name) is None and not (regional and all(regional)):
-            raise Mistake(f"material.{name}", "missing; the elastic equation needs vp and vs")
+            needs = " and ".join(required)
+            raise Mistake(
+                f"material.{name}", f"missing; the {case.equation} equation needs {needs}"
+            )
 
 
-def _check_constants(key: str, region: Region, fallback: Region) -> None:
+def _check_constants(equation: Equation, key: str, region: Region, fallback: Region) -> None:
     constants = {}
-    for name in Region.model_fields:
+    for name, parameter in equation.parameters.items():
         value = getattr(region, name) or getattr(fallback, name)
         if isinstance(value, Formula) and (constant := value.constant) is not None:
             constants[name] = constant
-            if constant < 0 or (constant == 0 and name != "damping"):
-                bound = "zero or more" if name == "damping" else "positive"
+            if constant < 0 or (constant == 0 and not parameter.is_optional):
+                bound = "zero or more" if parameter.is_optional else "positive"
                 raise Mistake(f"{key}.{name}", f"it must be {bound}, not {constant:g}")
-    if "vp" in constants and constants.get("vs", 0) >= constants["vp"]:
-        raise Mistake(f"{key}.vs", "it must be less than vp; are the two swapped?")
+    for constraint in equation.constraints:
+        # The dimension may not be known yet, and 2D asks the least.
+        if constants.keys() >= set(constraint.keys) and not constraint.holds(constants, 2):
+            raise Mistake(f"{key}.{constraint.keys[0]}", constraint.advice(2))
 
 
 def _check_sources(case: Case) -> None:
+    is_vector = EQUATIONS[case.equation].is_vector
     for i, source in enumerate(case.sources):
         given = "moment" if source.moment else "direction" if source.direction else None
-        if case.equation != "elastic" and given:
+        if not is_vector and given:
             raise Mistake(f"source.{i}.{given}", "only the elastic equation has it; remove it")
-        if case.equation == "elastic" and source.position and not given:
+        if is_vector and source.position and not given:
             raise Mistake(
                 f"source.{i}.direction",
                 "missing; an elastic point source needs direction or moment",

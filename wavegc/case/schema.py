@@ -28,7 +28,7 @@ from wavegc.case.values import (
     shown,
 )
 from wavegc.errors import InputError, nearest
-from wavegc.formulas.formula import Formula
+from wavegc.physics.catalogue import EQUATIONS
 from wavegc.solvers.galerkin.scheme import Scheme
 
 MAX_RECEIVERS = 250_000
@@ -241,9 +241,7 @@ class Output(CaseTable):
 class Case(CaseTable):
     """A whole case. `boundary` always has the key "default"."""
 
-    equation: Annotated[
-        Literal["scalar", "acoustic", "elastic"], one_of("scalar", "acoustic", "elastic")
-    ] = "scalar"
+    equation: str = "scalar"
     accuracy: Number | None = None
     mesh: Mesh
     space: Space = Field(default_factory=Space)
@@ -256,6 +254,12 @@ class Case(CaseTable):
     exact: Exact | None = None
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)
+
+    @field_validator("equation", mode="before")
+    @classmethod
+    def _in_the_catalogue(cls, name: Any) -> Any:
+        read: Any = one_of(*EQUATIONS).func
+        return read(name)
 
     @field_validator("sources", mode="before")
     @classmethod
@@ -276,8 +280,7 @@ class Case(CaseTable):
         update: dict[str, Any] = {
             "boundary": {"default": Condition(type="dirichlet")} | self.boundary
         }
-        if self.equation != "elastic" and self.material.speed is None:
-            update["material"] = self.material.model_copy(update={"speed": Formula.parse(1.0)})
+        update["material"] = self.material.with_defaults(EQUATIONS[self.equation])
         time = self.time
         if self.accuracy and "scheme" not in time.model_fields_set:
             update["time"] = time.model_copy()._filled(scheme=AUTO)

@@ -38,7 +38,7 @@ class Resolution:
     def of(cls, model: Model) -> Resolution:
         """Collective."""
         material, comm = model.material, model.mesh.comm
-        slow, fast = (material.get("speed") or material[name] for name in ("vs", "vp"))
+        slow, fast = (material[model.equation.speeds[i]] for i in (-1, 0))
         speeds = slow.dat.data_ro_with_halos[slow.cell_node_map().values].min(axis=1)
         local = [
             -speeds.min(initial=np.inf),

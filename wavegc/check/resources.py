@@ -14,6 +14,7 @@ from mpi4py import MPI
 from wavegc.case.schema import Case
 from wavegc.collective import on_root
 from wavegc.errors import InputError
+from wavegc.physics.catalogue import EQUATIONS
 from wavegc.readers.gmsh import read_gmsh
 from wavegc.solvers.galerkin.scheme import Scheme
 
@@ -45,7 +46,7 @@ def size_of(case: Case, comm: MPI.Comm) -> Size:
         shared = math.prod(r * count + 1 for count in counts)
     own = cells * (math.comb(r + dim, dim) if simplex else (r + 1) ** dim)
     nodes = own if case.space.family == "DG" else shared
-    return Size(dim, cells, nodes * (dim if case.equation == "elastic" else 1))
+    return Size(dim, cells, nodes * EQUATIONS[case.equation].components(dim))
 
 
 def require_memory(case: Case, comm: MPI.Comm, solver_bytes: int = 0) -> int:
@@ -81,7 +82,7 @@ def available_memory(comm: MPI.Comm) -> int:
 def disk_needed(case: Case, size: Size, receivers: int) -> dict[str, float]:
     """The most bytes that each kind of output takes."""
     time, field = case.time, 8 * size.unknowns
-    components = size.dim if case.equation == "elastic" else 1
+    components = EQUATIONS[case.equation].components(size.dim)
     samples = time.end / case.receivers.interval + 1 if receivers else 0
     snapshots = time.end // every + 1 if (every := case.output.snapshot_interval) else 0
     return {

@@ -1,10 +1,11 @@
-"""The coefficients that laws.hpp reads, and the diagonals of the cell integrals."""
+"""The coefficients that integrands.hpp reads, and the diagonals of the cell integrals."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations
 
 import numpy as np
 
@@ -12,18 +13,22 @@ from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.fields import Geometry, chunks, metric
 from wavegc.kernels.layout import BATCH, Layout, interleave
 from wavegc.kernels.reference import LineElement, contract
+from wavegc.physics.equation import Equation, MaterialLaw
 from wavegc.physics.medium import Medium
+
+_MATRIX_OF = {"inertia": "M", "friction": "C", "reaction": "R"}
 
 
 @dataclass(frozen=True)
 class Discretisation:
-    """All that the integrals over cells, sides and faces are made from. The medium holds Fields."""
+    """All that the integrals over cells, sides and faces are made from."""
 
     line: LineElement
     lumped: bool
     layout: Layout
     geometry: Geometry
-    medium: Medium
+    equation: Equation
+    medium: Medium  # of CellPolynomials
 
     @property
     def dim(self) -> int:
@@ -31,12 +36,13 @@ class Discretisation:
 
     @property
     def components(self) -> int:
-        return 1 if self.medium.shear is None else self.dim
+        return self.equation.components(self.dim)
 
     @property
     def rectangular(self) -> bool:
         """Whether only the diagonal of the cells' geometry is needed."""
-        return self.geometry.rectangular if self.components == 1 else self.geometry.aligned
+        geometry = self.geometry
+        return geometry.rectangular if self.equation.law.is_laplacian else geometry.aligned
 
     @property
     def grid(self) -> list[Array]:
@@ -85,38 +91,33 @@ class InterleavedArrays:
 
 
 def cell_integrals(problem: Discretisation) -> tuple[dict[str, Values], dict[str, Array]]:
-    """The kernel's arrays by name, and the local diagonals of M, K and any C."""
+    """The kernel's arrays by name, and the local diagonals of M, K and any C.
+
+    The diagonal "R" is the reaction's share of that of K.
+    """
     layout, line, rectangular = problem.layout, problem.line, problem.rectangular
     batches = InterleavedArrays(layout.batch_ends[2] * BATCH)
-    names = "MK" if problem.medium.friction is None else "MCK"
-    diagonals = {name: np.zeros(layout.halo.local_rows) for name in names}
+    law = problem.equation.law
+    coefficients = _laplacian_coefficients if law.is_laplacian else _general_coefficients
+    diagonals: dict[str, Array] = defaultdict(lambda: np.zeros(layout.halo.local_rows))
     for cells, medium, volume, P in problem.samples():
-        law = _scalar_law if medium.shear is None else _elastic_law
-        geometry, stiffness = law(medium, P, rectangular)
-        weights = masses(medium, volume)
-        batches.append(
-            metric=geometry,
-            moduli=moduli(medium, problem.dim),
-            **({} if problem.lumped else weights),
-        )
+        moduli, weights = law.moduli(medium, problem.dim), masses(medium, volume)
+        geometry, stiffness = coefficients(law, moduli, P, rectangular)
+        batches.append(metric=geometry, moduli=moduli, **({} if problem.lumped else weights))
         nodes = layout.nodes[cells]
-        for name, values in zip("MC", weights.values(), strict=False):
+        for name, values in weights.items():
             mass = contract(np.array(values), [line.squares()] * problem.dim)
-            problem.add(diagonals[name], nodes, mass)
-        problem.add(diagonals["K"], nodes, _diagonal(stiffness, line, rectangular))
-    return batches.arrays | layout.blocks() | {"nodes": layout.listed_nodes()}, diagonals
+            problem.add(diagonals[_MATRIX_OF[name]], nodes, mass)
+        problem.add(diagonals["K"], nodes, _diagonal(stiffness, line))
+    if "R" in diagonals:
+        diagonals["K"] += diagonals["R"]
+    return batches.arrays | layout.blocks() | {"nodes": layout.listed_nodes()}, dict(diagonals)
 
 
 def masses(medium: Medium, volume: Array) -> dict[str, list[Array]]:
-    named = {"inertia": medium.inertia, "friction": medium.friction}
+    """The coefficients of the terms without a gradient, times |J|."""
+    named = {"inertia": medium.inertia, "friction": medium.friction, "reaction": medium.reaction}
     return {name: [value * volume] for name, value in named.items() if value is not None}
-
-
-def moduli(medium: Medium, dim: int) -> list[Array]:
-    """The one modulus, or λ and μ."""
-    if medium.shear is None:
-        return [medium.modulus]
-    return [medium.modulus - 2 * medium.shear / dim, medium.shear]
 
 
 def inverse_entries(P: Array, rectangular: bool) -> list[Array]:
@@ -129,27 +130,37 @@ def by_cell(entries: Sequence[Array]) -> Array:
     return stacked.reshape(len(stacked), np.prod(stacked.shape[1:-1]), len(entries))
 
 
-def _scalar_law(medium: Medium, P: Array, rectangular: bool) -> tuple[list[Array], Array]:
+def _laplacian_coefficients(
+    law: MaterialLaw, moduli: list[Array], P: Array, rectangular: bool
+) -> tuple[list[Array], dict[tuple[int, int], Array]]:
     """The geometry's stored entries, and the A of `_diagonal`."""
     G, axes = metric(P), range(len(P))
-    entries = [G[a, a] for a in axes]
-    if not rectangular:
-        entries += [G[a, b] for a, b in combinations(axes, 2)]
-    return entries, medium.modulus * G[:, :, None]
+    pairs = [(a, a) for a in axes] + ([] if rectangular else [*combinations(axes, 2)])
+    return [G[pair] for pair in pairs], {pair: moduli[0] * G[pair][None] for pair in pairs}
 
 
-def _elastic_law(medium: Medium, P: Array, rectangular: bool) -> tuple[list[Array], Array]:
-    lam, mu = moduli(medium, len(P))
-    A = (lam + mu) * P[:, None] * P[None] + mu * metric(P)[:, :, None]
+def _general_coefficients(
+    law: MaterialLaw, moduli: list[Array], P: Array, rectangular: bool
+) -> tuple[list[Array], dict[tuple[int, int], Array]]:
+    """The same for any law, from the flux of a unit slope along each reference axis."""
+    dim = len(P)
+    components = range(dim if law.is_vector else 1)
+    if rectangular:
+        P = P * np.eye(dim).reshape(dim, dim, *[1] * (P.ndim - 2))
+    A: dict[tuple[int, int], Array] = {}
+    for b in range(dim):
+        gradients = [[P[b] if k == i else np.zeros(dim) for k in components] for i in components]
+        fluxes = np.array([law.flux(moduli, gradients[i])[i] for i in components])
+        A |= {(a, b): (P[a] * fluxes).sum(axis=1) for a in range(b + 1)}
     return inverse_entries(P, rectangular), A
 
 
-def _diagonal(A: Array, line: LineElement, rectangular: bool) -> Array:
-    """∫ Σ A[a, b, component] ∂a φ ∂b φ for each basis function φ."""
-    axes = range(len(A))
+def _diagonal(A: dict[tuple[int, int], Array], line: LineElement) -> Array:
+    """∫ Σ A[a, b] ∂a φ ∂b φ for each basis function φ and component. A is given for a ≤ b."""
+    axes = range(A[0, 0].ndim - 2)
     terms = (
-        (1 + (a != b)) * contract(A[a, b], [line.squares(e == a, e == b) for e in axes])
-        for a, b in combinations_with_replacement(axes, 2)
-        if a == b or not rectangular
+        (1 + (a != b)) * contract(values, [line.squares(e == a, e == b) for e in axes])
+        for (a, b), values in A.items()
+        if a == b or values.any()
     )
     return np.asarray(sum(terms))

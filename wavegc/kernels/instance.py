@@ -21,7 +21,7 @@ Constants = Mapping[str, Any]
 Weights = tuple[complex, complex, complex]  # of M, C and K
 Stages = Callable[[int, int], None]  # runs the stages of product.hpp from a first to a last one
 
-_HEADERS = ("simd", "tensor", "call", "gather", "rows", "laws", "cell", "faces", "pml", "product")
+_HEADERS = ("tensor", "call", "gather", "rows", "integrands", "cell", "faces", "pml", "product")
 _NUMBERS = {"float64": "double, 1", "complex128": "double, 2", "complex64": "float, 2"}
 _TYPES = {"b": "bool", "i": "int", "f": "double"}
 _INSTANCE = """
@@ -53,7 +53,7 @@ class KernelArguments(ctypes.Structure):
         *_fields(ctypes.c_int64, "owned_rows local_rows"),
         ("batch_ends", ctypes.c_int64 * 3),
         *_fields(ctypes.c_void_p, "blocks blocks_due nodes metric moduli inertia friction"),
-        *_fields(ctypes.c_void_p, "lumped_mass lumped_damping"),
+        *_fields(ctypes.c_void_p, "reaction lumped_mass lumped_damping lumped_reaction"),
         ("side_count", ctypes.c_int64),
         *_fields(ctypes.c_void_p, "side_rows side_starts side_columns side_values"),
         ("gain", ctypes.c_double * 2),
@@ -66,7 +66,7 @@ class Program:
 
     def __init__(self, problem: Discretisation, arrays: Mapping[str, Values]) -> None:
         self.layout, self.arrays = problem.layout, arrays
-        self.constants = _constants(problem, arrays)
+        self.law, self.constants = problem.equation.law.name, _constants(problem, arrays)
         self._kernels: dict[np.dtype[Any], tuple[Any, KernelArguments]] = {}
         self._single: dict[str, Values] = {}
 
@@ -77,7 +77,8 @@ class Program:
         """
         if x.dtype not in self._kernels:
             with together(self.layout.halo.comm):
-                self._kernels[x.dtype] = _compile(self.constants, x.dtype), self._call(x.dtype)
+                kernel = _compile(self.law, self.constants, x.dtype)
+                self._kernels[x.dtype] = kernel, self._call(x.dtype)
         kernel, template = self._kernels[x.dtype]
         call = KernelArguments.from_buffer_copy(template)
         m, c, k = weights
@@ -109,12 +110,14 @@ def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constan
     B, slopes = line.tabulate(), line.tabulate(derivative=True)
     points = {
         f"{name}_points": arrays[name].shape[-3] if name in arrays else 0
-        for name in ("metric", "moduli", "inertia", "friction", "rates", "face_data")
+        for name in ("metric", "moduli", "inertia", "friction", "reaction", "rates", "face_data")
     }
     return points | {
         "dim": problem.dim,
         "n": len(line.nodes),
         "components": problem.components,
+        "laplacian": problem.equation.law.is_laplacian,
+        "has_reaction": problem.medium.reaction is not None,
         "lumped": problem.lumped,
         "rectangular": problem.rectangular,
         "run": problem.layout.run,
@@ -128,9 +131,10 @@ def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constan
     }
 
 
-def _compile(known: Constants, dtype: np.dtype[Any]) -> Any:
+def _compile(law: str, known: Constants, dtype: np.dtype[Any]) -> Any:
     lines = "\n".join(_declaration(name, np.asarray(value)) for name, value in known.items())
-    source = _templates() + _INSTANCE.format(number=_NUMBERS[dtype.name], constants=lines)
+    source = header_text("simd", f"laws/{law}", *_HEADERS)
+    source += _INSTANCE.format(number=_NUMBERS[dtype.name], constants=lines)
     kernel = compile_library(source, f"cells-{known['dim']}d-q{known['n'] - 1}-{dtype.name}").apply
     kernel.restype = None
     return kernel
@@ -143,8 +147,8 @@ def _declaration(name: str, value: Values) -> str:
 
 
 @cache
-def _templates() -> str:
+def header_text(*names: str) -> str:
     """The headers as one text, so that the cache of compiled kernels notices a change in any."""
     folder = files("wavegc.kernels") / "include"
-    text = "".join((folder / f"{name}.hpp").read_text(encoding="utf-8") for name in _HEADERS)
+    text = "".join((folder / f"{name}.hpp").read_text(encoding="utf-8") for name in names)
     return re.sub(r'^#(pragma once|include ".*")$', "", text, flags=re.MULTILINE)

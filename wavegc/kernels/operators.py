@@ -20,12 +20,18 @@ from wavegc.kernels.layout import Layout, aligned, choose_frames
 from wavegc.kernels.pml import StretchProfile, layer_integrals
 from wavegc.kernels.reference import LineElement
 from wavegc.kernels.sides import side_arrays, side_matrix
+from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.system import ShiftedProduct
 
 
 def tuned_operators(
-    V: Any, medium: Medium, lumped: bool, absorbing: Sequence[int] = (), penalty: Any | None = None
+    V: Any,
+    equation: Equation,
+    medium: Medium,
+    lumped: bool,
+    absorbing: Sequence[int] = (),
+    penalty: Any | None = None,
 ) -> TunedOperators:
     """The operators of a medium on V, a space with Gauss-Lobatto nodes. Collective.
 
@@ -36,13 +42,13 @@ def tuned_operators(
     line = LineElement.of(len(nodes) - 1, lumped)
     if not np.allclose(nodes, line.nodes, rtol=0, atol=1e-12):
         raise ValueError("The kernels need an element with Gauss-Lobatto nodes.")
-    if penalty is not None and medium.shear is not None:
-        raise ValueError("The kernels have no elastic DG.")
+    if penalty is not None and not equation.law.is_laplacian:
+        raise ValueError("The kernels have DG for the Laplacian only, and so no elastic DG.")
     frames = choose_frames(V, broken=penalty is not None)
     interior = None if penalty is None else InteriorFaces.of(mesh, frames)
     layout = Layout.of(V, frames, None if interior is None else interior.cells)
     fields = medium.map(lambda function: CellPolynomials.material(function, frames))
-    problem = Discretisation(line, lumped, layout, Geometry.of(mesh, frames), fields)
+    problem = Discretisation(line, lumped, layout, Geometry.of(mesh, frames), equation, fields)
 
     arrays, local = cell_integrals(problem)
     if interior is not None:
@@ -51,9 +57,8 @@ def tuned_operators(
         )
     diagonals = {name: layout.halo.summed(values) for name, values in local.items()}
     if lumped:
-        arrays["lumped_mass"] = diagonals["M"]
-        if "C" in diagonals:
-            arrays["lumped_damping"] = diagonals["C"]
+        names = {"M": "lumped_mass", "C": "lumped_damping", "R": "lumped_reaction"}
+        arrays |= {names[matrix]: diagonals[matrix] for matrix in names if matrix in diagonals}
     if absorbing:
         sides = side_matrix(problem, mesh, absorbing, frames)
         diagonals["C"] = diagonals.get("C", 0) + layout.halo.summed(sides.diagonal())

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from wavegc.arrays import Array, Indices, Values
-from wavegc.kernels.cells import Discretisation, InterleavedArrays, inverse_entries, masses, moduli
+from wavegc.kernels.cells import Discretisation, InterleavedArrays, inverse_entries, masses
 
 
 class StretchProfile(Protocol):
@@ -38,7 +38,7 @@ def layer_integrals(
         rates = stretch.damping(layer.geometry.points(cells, layer.grid))
         batches.append(
             metric=inverse_entries(P, layer.rectangular),
-            moduli=moduli(medium, layer.dim),
+            moduli=layer.equation.law.moduli(medium, layer.dim),
             rates=list(np.moveaxis(rates, -1, 0)),
             **masses(medium, volume),
         )

@@ -12,9 +12,6 @@ from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.cells import Discretisation
 from wavegc.kernels.fields import chunks
 from wavegc.kernels.reference import CellOrientations, face_grid, on_face
-from wavegc.physics.elastic import ELASTIC
-from wavegc.physics.medium import Medium
-from wavegc.physics.scalar import SCALAR
 
 
 def side_matrix(
@@ -68,13 +65,8 @@ def _blocks(problem: Discretisation, cells: Indices, face: int) -> Array:
     normal = P[face // 2] / length
     if problem.rectangular:
         normal = normal.round()  # Exact zeros keep the components apart.
-    Z = np.sqrt(volume) * length * _impedance(medium, normal)
+    impedance = [problem.equation.impedance(medium, normal, e) for e in np.eye(problem.components)]
+    Z = np.sqrt(volume) * length * np.array(impedance)  # [component, component, cell, q, ..., q]
     Z = np.broadcast_to(Z, (*Z.shape[:3], *map(len, grid))).reshape(*Z.shape[:3], -1)
     weights, B = (np.kron(t, t) if dim == 3 else t for t in (line.weights, line.tabulate()))
     return np.asarray((B.T * (weights * Z)[..., None, :] @ B).transpose(2, 3, 0, 4, 1))
-
-
-def _impedance(medium: Medium, normal: Array) -> Array:
-    """As [component, component, cell, q, ..., q]."""
-    equation, components = (SCALAR, 1) if medium.shear is None else (ELASTIC, len(normal))
-    return np.array([equation.impedance(medium, normal, unit) for unit in np.eye(components)])

@@ -17,6 +17,7 @@ from wavegc.errors import InputError
 from wavegc.kernels.operators import tuned_operators
 from wavegc.mesh.domain import Domain, build_domain
 from wavegc.physics.catalogue import EQUATIONS
+from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Matrices
 from wavegc.solvers.core.system import Operators, System
@@ -44,6 +45,7 @@ class Model:
     case: Case
     domain: Domain
     space: Any
+    equation: Equation
     material: dict[str, fd.Function]  # by the keys of [material]
     medium: Medium
     system: System
@@ -107,7 +109,7 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     start = InitialData(_initial(case), case.initial.projection, system, integrals, domain.bounds)
     start.require_finite()
     layer_cells = np.empty(0, int) if layer is None else layer.cells
-    return Model(case, domain, V, material, medium, system, layer_cells, start)
+    return Model(case, domain, V, equation, material, medium, system, layer_cells, start)
 
 
 def _operators(
@@ -115,13 +117,13 @@ def _operators(
 ) -> tuple[Operators, partial[Matrices]]:
     """The matrix-free operators, and a way to assemble the same."""
     sampler, medium, lumped = integrals.sampler, integrals.medium, integrals.lumped
-    V, is_dg = sampler.space, case.space.family == "DG"
-    penalty = interior_penalty(sampler, medium, lumped) if is_dg else None
-    forms = wave_forms(V, integrals.equation, medium, lumped, absorbing, penalty)
+    V, equation, is_dg = sampler.space, integrals.equation, case.space.family == "DG"
+    penalty = interior_penalty(sampler, equation, medium, lumped) if is_dg else None
+    forms = wave_forms(V, equation, medium, lumped, absorbing, penalty)
     matrices = partial(assemble_matrices, forms)
-    if sampler.mesh.ufl_cell().is_simplex or (is_dg and integrals.equation.is_vector):
+    if sampler.mesh.ufl_cell().is_simplex or (is_dg and not equation.law.is_laplacian):
         return FormOperators(forms), matrices
-    return tuned_operators(V, medium, lumped, absorbing, penalty), matrices
+    return tuned_operators(V, equation, medium, lumped, absorbing, penalty), matrices
 
 
 def _is_lumped(case: Case, domain: Domain) -> bool:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
+from wavegc.physics.equation import MaterialValues
 from wavegc.physics.medium import Medium
 from wavegc.physics.scalar import SCALAR
 
 
-def medium(material: Mapping[str, Any], dim: int) -> Medium:
+def medium(material: MaterialValues, dim: int) -> Medium:
     compressibility = 1 / (material["density"] * material["speed"] ** 2)
     friction = compressibility * material["damping"] if "damping" in material else None
-    return Medium(compressibility, friction, modulus=1 / material["density"])
+    return Medium(compressibility, {"modulus": 1 / material["density"]}, friction)
 
 
 ACOUSTIC = replace(SCALAR, medium=medium)

@@ -5,3 +5,10 @@ from wavegc.physics.elastic import ELASTIC
 from wavegc.physics.scalar import SCALAR
 
 EQUATIONS = {"scalar": SCALAR, "acoustic": ACOUSTIC, "elastic": ELASTIC}
+
+
+def material_keys() -> list[str]:
+    """The parameters of all the equations, speeds first."""
+    speeds = [key for equation in EQUATIONS.values() for key in equation.speeds]
+    others = [key for equation in EQUATIONS.values() for key in equation.parameters]
+    return list(dict.fromkeys(speeds + others))

@@ -2,26 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-from wavegc.physics.equation import Components, Equation
+from wavegc.physics.equation import (
+    Components,
+    Constraint,
+    Equation,
+    MaterialLaw,
+    MaterialValues,
+    Parameter,
+)
 from wavegc.physics.medium import Medium
 
 
-def medium(material: Mapping[str, Any], dim: int) -> Medium:
-    """The modulus is λ + 2μ/dim, so that the energy is positive where it and μ are."""
+def medium(material: MaterialValues, dim: int) -> Medium:
+    """With the bulk modulus λ + 2μ/dim and the shear modulus μ, which must both be positive."""
     density = material["density"]
     friction = density * material["damping"] if "damping" in material else None
     shear = density * material["vs"] ** 2
-    modulus = density * material["vp"] ** 2 - 2 * shear * (dim - 1) / dim
-    return Medium(density, friction, modulus, shear)
+    bulk = density * material["vp"] ** 2 - 2 * shear * (dim - 1) / dim
+    return Medium(density, {"bulk": bulk, "shear": shear}, friction)
 
 
-def stress(medium: Medium, gradient: Components) -> list[list[Any]]:
+def lame_parameters(medium: Medium, dim: int) -> list[Any]:
+    """λ and μ."""
+    mu = medium.stiffness["shear"]
+    return [medium.stiffness["bulk"] - 2 * mu / dim, mu]
+
+
+def p_wave_modulus(medium: Medium, dim: int) -> Any:
+    lam, mu = lame_parameters(medium, dim)
+    return lam + 2 * mu
+
+
+def stress(moduli: Sequence[Any], gradient: Components) -> list[list[Any]]:
     """λ div u I + μ (grad u + grad uᵀ)."""
-    axes = range(len(gradient))
-    lam, mu = _lame(medium, len(axes))
+    (lam, mu), axes = moduli, range(len(gradient))
     dilation = lam * sum(gradient[i][i] for i in axes)
     rows = [[mu * (gradient[i][j] + gradient[j][i]) for j in axes] for i in axes]
     for i in axes:
@@ -32,15 +49,39 @@ def stress(medium: Medium, gradient: Components) -> list[list[Any]]:
 def impedance(medium: Medium, normal: Components, velocity: Components) -> list[Any]:
     """Lysmer and Kuhlemeyer's dashpots: density vp across the side, density vs along it."""
     axes = range(len(normal))
-    lam, mu = _lame(medium, len(axes))
-    across, along = (medium.inertia * (lam + 2 * mu)) ** 0.5, (medium.inertia * mu) ** 0.5
+    across = (medium.inertia * p_wave_modulus(medium, len(axes))) ** 0.5
+    along = (medium.inertia * medium.stiffness["shear"]) ** 0.5
     outward = sum(velocity[i] * normal[i] for i in axes)
     return [along * velocity[i] + (across - along) * outward * normal[i] for i in axes]
 
 
-def _lame(medium: Medium, dim: int) -> tuple[Any, Any]:
-    mu: Any = medium.shear
-    return medium.modulus - 2 * mu / dim, mu
+ISOTROPIC_SOLID = MaterialLaw(
+    name="isotropic_solid",
+    is_vector=True,
+    moduli=lame_parameters,
+    flux=stress,
+    impedance=impedance,
+    wave_modulus=p_wave_modulus,
+)
 
+POSITIVE_BULK_MODULUS = Constraint(
+    keys=("vs", "vp"),
+    holds=lambda material, dim: material["vs"] * (2 - 2 / dim) ** 0.5 < material["vp"],
+    advice=lambda dim: (
+        f"a solid is stable only if vs is less than {'vp' if dim == 2 else '0.866 vp'}: "
+        "lower vs, or see whether the two are swapped"
+    ),
+)
 
-ELASTIC = Equation(("vp", "vs", "density", "damping"), True, medium, stress, impedance)
+ELASTIC = Equation(
+    parameters={
+        "vp": Parameter(),
+        "vs": Parameter(),
+        "density": Parameter(1.0),
+        "damping": Parameter(0.0),
+    },
+    speeds=("vp", "vs"),
+    medium=medium,
+    law=ISOTROPIC_SOLID,
+    constraints=(POSITIVE_BULK_MODULUS,),
+)

@@ -11,7 +11,7 @@ from wavegc.physics.equation import Equation
 def source_and_flux(
     equation: Equation, material: Mapping[str, Formula], u: Sequence[Formula], dim: int
 ) -> tuple[list[Formula], list[list[Formula]]]:
-    """f = inertia u'' + friction u' - div flux, and the flux, for a smooth u and material."""
+    """The equation's left-hand side f, and the flux, for a smooth u and material."""
     axes = "xyz"[:dim]
     medium = equation.medium({name: value.symbolic for name, value in material.items()}, dim)
     gradient = [[component.derivative(axis).symbolic for axis in axes] for component in u]
@@ -19,6 +19,7 @@ def source_and_flux(
     source = [
         medium.inertia * component.derivative("t", 2).symbolic
         + (medium.friction or 0) * component.derivative("t").symbolic
+        + (medium.reaction or 0) * component.symbolic
         - sum(entry.derivative(axis).symbolic for entry, axis in zip(row, axes, strict=True))
         for component, row in zip(u, flux, strict=True)
     ]

@@ -1,28 +1,47 @@
-"""The coefficients that all the equations share."""
+"""The coefficients of an equation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 
 @dataclass(frozen=True)
 class Medium:
-    """The coefficients of `inertia u'' + friction u' - div flux(grad u) = f`.
+    """The coefficients of `inertia u'' + friction u' + reaction u - div flux(grad u) = f`.
 
-    Without `shear` the flux is `modulus grad u`. With it, the flux is the stress
-    `modulus div u I + 2 shear (strain - div u I / dim)`.
-
-    A model's medium holds Firedrake Functions, each constant in a cell or of the solution's
-    degree, and discontinuous. The laws also apply to a medium of arrays or of SymPy expressions.
+    A model's medium holds discontinuous Firedrake Functions, each constant in a cell or of the
+    solution's degree. A medium may also hold arrays or SymPy expressions.
     """
 
     inertia: Any
-    friction: Any | None
-    modulus: Any
-    shear: Any | None = None
+    """The coefficient of the mass matrix."""
+
+    stiffness: Mapping[str, Any]
+    """The coefficients of the flux, by the names that the equation's law gives them."""
+
+    friction: Any | None = None
+    """The coefficient of viscous damping, if there is any."""
+
+    reaction: Any | None = None
+    """The coefficient of u itself, if the equation has that term. It is a part of K."""
+
+    @property
+    def modulus(self) -> Any:
+        """The first coefficient of the flux. It is positive, and gives the size of K."""
+        return next(iter(self.stiffness.values()))
+
+    def coefficients(self) -> list[Any]:
+        """All that are present."""
+        optional = [value for value in (self.friction, self.reaction) if value is not None]
+        return [self.inertia, *self.stiffness.values(), *optional]
 
     def map(self, convert: Callable[[Any], Any]) -> Medium:
         """The same medium with each of its coefficients converted."""
-        return Medium(*(None if value is None else convert(value) for value in vars(self).values()))
+        return Medium(
+            convert(self.inertia),
+            {name: convert(value) for name, value in self.stiffness.items()},
+            None if self.friction is None else convert(self.friction),
+            None if self.reaction is None else convert(self.reaction),
+        )

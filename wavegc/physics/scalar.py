@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-from wavegc.physics.equation import Components, Equation
+from wavegc.physics.equation import Components, Equation, MaterialLaw, MaterialValues, Parameter
 from wavegc.physics.medium import Medium
 
 
-def medium(material: Mapping[str, Any], dim: int) -> Medium:
+def medium(material: MaterialValues, dim: int) -> Medium:
     density = material["density"]
     friction = density * material["damping"] if "damping" in material else None
-    return Medium(density, friction, modulus=density * material["speed"] ** 2)
+    return Medium(density, {"modulus": density * material["speed"] ** 2}, friction)
 
 
-def flux(medium: Medium, gradient: Components) -> list[list[Any]]:
-    return [[medium.modulus * slope for slope in gradient[0]]]
+def flux(moduli: Sequence[Any], gradient: Components) -> list[list[Any]]:
+    return [[moduli[0] * slope for slope in gradient[0]]]
 
 
 def impedance(medium: Medium, normal: Components, velocity: Components) -> list[Any]:
@@ -24,4 +24,19 @@ def impedance(medium: Medium, normal: Components, velocity: Components) -> list[
     return [(medium.inertia * medium.modulus) ** 0.5 * velocity[0]]
 
 
-SCALAR = Equation(("speed", "density", "damping"), False, medium, flux, impedance)
+LAPLACIAN = MaterialLaw(
+    name="laplacian",
+    is_vector=False,
+    moduli=lambda medium, dim: [medium.modulus],
+    flux=flux,
+    impedance=impedance,
+    wave_modulus=lambda medium, dim: medium.modulus,
+    is_laplacian=True,
+)
+
+SCALAR = Equation(
+    parameters={"speed": Parameter(1.0), "density": Parameter(1.0), "damping": Parameter(0.0)},
+    speeds=("speed",),
+    medium=medium,
+    law=LAPLACIAN,
+)

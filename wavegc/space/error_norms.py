@@ -80,6 +80,8 @@ class ErrorMeter:
         weights = batch.weights
         medium = self._integrals.medium.map(lambda c: weights * batch.coefficient(c))
         strain = sum(map(_gram, self._integrals.equation.flux(medium, gradient), gradient))
+        if medium.reaction is not None:
+            strain += _gram(medium.reaction * u, u)
         return [_gram(weights * u, u), _gram(weights * v, v), _gram(medium.inertia * v, v) + strain]
 
 

@@ -58,9 +58,11 @@ def wave_forms(
         resistance = as_vector(equation.impedance(medium, list(n), list(u)))
         damping.append(inner(resistance, w) * ds(absorbing))
 
-    if mesh.is_piecewise_linear_simplex_domain() and not varies(medium):
-        dx = measure("dx", mesh, Quadrature(rule.degree - 2))  # fewer points are exact too
-    K = inner(flux(grad(u)), grad(w)) * dx
+    affine = mesh.is_piecewise_linear_simplex_domain() and not varies(medium)
+    gradient_rule = Quadrature(rule.degree - 2) if affine else rule  # fewer points are exact too
+    K = inner(flux(grad(u)), grad(w)) * measure("dx", mesh, gradient_rule)
+    if medium.reaction is not None:
+        K += medium.reaction * inner(u, w) * dx
     if penalty is not None:
         # The stiffness across a face: n·C·n for a solid, and else just the modulus.
         across = as_tensor([flux(outer(e, n)) * n for e in ufl.unit_vectors(len(u))])
@@ -88,7 +90,7 @@ def form_rule(V: Any, lumped: bool, varying: bool) -> Quadrature:
 
 def varies(medium: Medium) -> bool:
     """Whether a coefficient varies within cells."""
-    return any(degree_of(c.function_space()) for c in vars(medium).values() if c is not None)
+    return any(degree_of(c.function_space()) for c in medium.coefficients())
 
 
 def measure(name: str, mesh: Any, rule: Quadrature) -> ufl.Measure:

@@ -6,6 +6,7 @@ import numpy as np
 from firedrake import Function
 
 from wavegc.arrays import Array
+from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.space.elements import cell_values, coefficient_from, coefficient_space, degree_of
 from wavegc.space.forms import form_rule
@@ -17,7 +18,9 @@ from wavegc.space.quadrature.sampler import Sampler
 _MARGIN = 1.5  # at 1, K may be singular; iterations grow as its square root
 
 
-def interior_penalty(sampler: Sampler, medium: Medium, lumped: bool) -> Function:
+def interior_penalty(
+    sampler: Sampler, equation: Equation, medium: Medium, lumped: bool
+) -> Function:
     """eta · modulus, where a face's penalty is the mean of eta · modulus / h over its two cells.
 
     Each cell pays for its own half of the mean flux, so a jump in the material between cells
@@ -28,7 +31,7 @@ def interior_penalty(sampler: Sampler, medium: Medium, lumped: bool) -> Function
     eta = np.empty((mesh.cell_set.size, 1))
     for batch in sampler.nodes(coefficient_space(mesh, 2)):
         overlap, distortion = _shape(batch)
-        if medium.shear is not None:  # a pressure acts on all faces at once
+        if not equation.law.is_laplacian:  # a pressure, for one, acts on all faces at once
             overlap = np.full_like(overlap, dim + mesh.ufl_cell().is_simplex)
         if mesh.ufl_cell().is_simplex:
             trace = r * (r + dim - 1.0)
@@ -56,8 +59,7 @@ def _shape(batch: Batch) -> tuple[Array, Array]:
 def _contrast(sampler: Sampler, medium: Medium) -> Array:
     """The ratio of the greatest stiffness in each cell to the least."""
     rule, ratios = form_rule(sampler.space, lumped=False, varying=True), []
-    for stiffness in medium.modulus, medium.shear:
-        if stiffness is not None:
-            least, greatest = extremes(cell_values(stiffness), stiffness.function_space(), rule)
-            ratios.append(greatest / least)
+    for stiffness in medium.stiffness.values():
+        least, greatest = extremes(cell_values(stiffness), stiffness.function_space(), rule)
+        ratios.append(greatest / least)
     return np.max(ratios, axis=0)

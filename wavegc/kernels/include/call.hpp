@@ -18,8 +18,8 @@ struct KernelArguments {
     // Blocks of owned rows in the order of their first use, and how many are due before each batch.
     const std::int32_t *blocks, *blocks_due;
     const std::int32_t* nodes;
-    const Real *metric, *moduli, *inertia, *friction;
-    const Real *lumped_mass, *lumped_damping;
+    const Real *metric, *moduli, *inertia, *friction, *reaction;
+    const Real *lumped_mass, *lumped_damping, *lumped_reaction;
 
     // The absorbing sides: the rows of C that they add to, in compressed sparse form.
     std::int64_t side_count;

@@ -2,18 +2,18 @@
 // A lumped M and C are diagonal, and are left to rows.hpp.
 #pragma once
 
-#include "laws.hpp"
+#include "integrands.hpp"
 #include "tensor.hpp"
 
 // Any cell and material: Bᵀ (mass + Dᵀ law D) B, where D differentiates on the quadrature points.
-template <class S, class Law, class Mass>
+template <class S, class Flux, class Mass>
 struct Quadrature {
     using T = Tensor<S>;
     using Vec = typename T::Vec;
     static constexpr int dim = S::dim, n = S::n, components = S::components;
     using Values = Vec[components][T::points];
 
-    static INLINE void apply(const Law& law, const Mass& inertia, bool stiff, Values& u) {
+    static INLINE void apply(const Flux& law, const Mass& inertia, bool stiff, Values& u) {
         for (auto& component : u) T::template change_basis<dim>(T::B, component);
         if (S::lumped || stiff) {
             Vec* slopes[dim];
@@ -35,7 +35,7 @@ private:
     // plane, a line, a point. So only one direction's derivatives are ever held for the whole cell.
     // slopes[a][c * points of a's slice] is component c's derivative along a, at the point `first`.
     template <int axis>
-    static INLINE void sweep(const Law& law, const Mass& inertia, Values& u,
+    static INLINE void sweep(const Flux& law, const Mass& inertia, Values& u,
                              Vec* const (&slopes)[dim], int first) {
         if constexpr (axis == dim) {
             Vec gradient[components][dim];
@@ -76,7 +76,7 @@ private:
     }
 };
 
-// A scalar field on rectangular cells of constant material. The cell's matrix is a sum of Kronecker
+// The Laplacian on rectangular cells of constant material. The cell's matrix is a sum of Kronecker
 // products of the one-dimensional M and K, which takes about half of the work of `Quadrature`.
 template <class S>
 struct Kronecker {
@@ -85,7 +85,7 @@ struct Kronecker {
     using Line = typename T::Values;
     static constexpr int dim = S::dim, n = S::n, points = T::points;
 
-    static INLINE void apply(const ScalarLaw<S>& law, const Inertia<S>& inertia, bool stiff,
+    static INLINE void apply(const LaplacianFlux<S>& law, const Inertia<S>& inertia, bool stiff,
                              Vec (&u)[1][points]) {
         Vec g[dim], other[points];
         UNROLL for (int a = 0; a < dim; ++a)

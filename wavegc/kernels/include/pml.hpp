@@ -3,7 +3,7 @@
 // S_l).
 #pragma once
 
-#include "laws.hpp"
+#include "integrands.hpp"
 
 template <class S>
 struct Stretch {
@@ -57,14 +57,15 @@ struct LayerInertia {
     }
 };
 
-// The moduli are λ and μ, or a scalar field's one.
+// The flux along j is that of the gradient whose slope along l is scaled by A[j][l]. The compiler
+// drops the law's work for the other directions.
 template <class S>
-struct LayerLaw {
+struct LayerFlux {
     using Simd = typename S::Simd;
     using Vec = typename Simd::Vec;
     static constexpr int dim = S::dim, components = S::components;
     InverseJacobian<S> inverse;
-    Coefficients<Simd, components == 1 ? 1 : 2, S::moduli_points> moduli;
+    Moduli<S> moduli;
     const Stretch<S>& stretch;
 
     INLINE void operator()(int point, typename Simd::Real weight,
@@ -72,24 +73,17 @@ struct LayerLaw {
         typename Simd::Factor A[dim][dim];
         stretch.excess(point, A);
         inverse.template apply<false>(point, gradient);
-        const Vec modulus = weight * moduli(point, components > 1);
-        Vec flux[components][dim];
-        UNROLL for (int i = 0; i < components; ++i) {
-            UNROLL for (int j = 0; j < dim; ++j) {
-                Vec strain = A[j][j] * gradient[i][j];
-                if constexpr (components > 1) {
-                    if (i == j || dim == 3) strain += A[i][j] * gradient[j][i];
-                }
-                flux[i][j] = modulus * strain;
+        Vec modulus[Moduli<S>::count], flux[components][dim];
+        moduli.read(point, weight, modulus);
+        UNROLL for (int j = 0; j < dim; ++j) {
+            Vec scaled[components][dim];
+            UNROLL for (int i = 0; i < components; ++i) {
+                UNROLL for (int l = 0; l < dim; ++l)
+                    scaled[i][l] = dim == 2 && l != j ? Vec{} : A[j][l] * gradient[i][l];
             }
-            if constexpr (components > 1) {
-                Vec divergence = A[i][i] * gradient[i][i];
-                if constexpr (dim == 3) {
-                    UNROLL for (int l = 1; l < 3; ++l)
-                        divergence += A[i][(i + l) % 3] * gradient[(i + l) % 3][(i + l) % 3];
-                }
-                flux[i][i] += weight * moduli(point, 0) * divergence;
-            }
+            Law<dim>::flux(modulus, scaled);
+            UNROLL for (int i = 0; i < components; ++i)
+                flux[i][j] = scaled[i][j];
         }
         inverse.template apply<true>(point, flux);
         assign(gradient, flux);

@@ -15,11 +15,11 @@ struct Product {
     using Real = typename Simd::Real;
     using Factor = typename Simd::Factor;
     using Values = typename Nodes<S>::Values;
-    using Law = std::conditional_t<S::components == 1, ScalarLaw<S>, ElasticLaw<S>>;
+    using Flux = std::conditional_t<S::laplacian, LaplacianFlux<S>, GeneralFlux<S>>;
     static constexpr bool layer = S::rates_points > 0, broken = S::face_data_points > 0;
-    static constexpr bool kronecker = S::components == 1 && S::rectangular &&
-                                      S::moduli_points == 1 && S::inertia_points <= 1 &&
-                                      S::friction_points <= 1;
+    static constexpr bool kronecker = S::laplacian && S::rectangular && S::moduli_points == 1 &&
+                                      S::inertia_points <= 1 && S::friction_points <= 1 &&
+                                      S::reaction_points <= 1;
 
     // Stage 0 reads no ghost of x, and stage 2 writes no ghost of y. After stage 1 every row of y
     // has been started, so a layer, which only adds to y, runs then.
@@ -56,8 +56,8 @@ private:
                 const Cells cells{batch, turn};
                 const Nodes<S> nodes(call, cells);
                 nodes.gather(call.x, scale, u);
-                const Inertia<S> inertia{
-                    {call.inertia, cells}, {call.friction, cells}, mass, damping};
+                const Inertia<S> inertia{{call.inertia, cells}, {call.friction, cells},
+                                         {call.reaction, cells}, mass, damping, call.stiff != 0};
                 integrate(call, cells, inertia, gain, u);
                 nodes.scatter(u, call.y, lookahead);
             }
@@ -68,12 +68,12 @@ private:
                                  const Factor& gain, Values& u) {
         if constexpr (layer) {
             const Stretch<S> stretch{{call.rates, cells}, gain};
-            const LayerLaw<S> law{{call.metric, cells}, {call.moduli, cells}, stretch};
-            Quadrature<S, LayerLaw<S>, LayerInertia<S>>::apply(law, {inertia, stretch}, true, u);
+            const LayerFlux<S> law{{call.metric, cells}, {call.moduli, cells}, stretch};
+            Quadrature<S, LayerFlux<S>, LayerInertia<S>>::apply(law, {inertia, stretch}, true, u);
         } else {
             using Cell =
-                std::conditional_t<kronecker, Kronecker<S>, Quadrature<S, Law, Inertia<S>>>;
-            Cell::apply(Law{{call.metric, cells}, {call.moduli, cells}}, inertia, call.stiff, u);
+                std::conditional_t<kronecker, Kronecker<S>, Quadrature<S, Flux, Inertia<S>>>;
+            Cell::apply(Flux{{call.metric, cells}, {call.moduli, cells}}, inertia, call.stiff, u);
         }
         if constexpr (broken) {
             if (call.stiff) Faces<S>::add_integrals(call, cells, u[0]);

@@ -3,8 +3,9 @@
 
 #include "call.hpp"
 
-// Gives y its first value: the lumped (m M + c C) x, or else 0. This happens a block at a time,
-// just before the cells add to it, so that x and y come from memory only once.
+// Gives y its first value: the lumped (m M + c C + k R) x, where R is the reaction's part of K, or
+// else 0. This happens a block at a time, just before the cells add to it, so that x and y come
+// from memory only once.
 template <class S>
 struct Start {
     using Simd = typename S::Simd;
@@ -36,22 +37,25 @@ private:
 
     template <class V>
     struct Diagonal {
-        const typename V::Factor m, c;
-        const Real *x, *M, *C;
+        const typename V::Factor m, c, k;
+        const Real *x, *M, *C, *R;
         Real* y;
 
         INLINE explicit Diagonal(const KernelArguments<Real>& call)
             : m(V::Factor::of(call.m)),
               c(V::Factor::of(call.c)),
+              k(V::Factor::of(call.scale)),
               x(call.x),
               M(call.lumped_mass),
               C(call.damped ? call.lumped_damping : nullptr),
+              R(call.stiff ? call.lumped_reaction : nullptr),
               y(call.y) {}
 
         INLINE void apply(std::int64_t first, std::int64_t last) const {
             for (std::int64_t row = first; row < last; row += V::cells) {
                 auto factor = m.scaled(V::spread(M + row));
                 if (C) factor = factor + c.scaled(V::spread(C + row));
+                if (S::has_reaction && R) factor = factor + k.scaled(V::spread(R + row));
                 V::store(y + row * parts, factor * V::load(x + row * parts));
             }
         }

@@ -13,6 +13,7 @@ from wavegc.output.fields.grid import QUANTITIES, Frame, VtkMesh
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.plots.raster import Canvas, Raster
 from wavegc.output.plots.style import View
+from wavegc.physics.catalogue import material_keys
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _plane(grid: VtkMesh, survey: Survey, view: View) -> tuple[int, float] | Non
 
 def _material(grid: VtkMesh, raster: Raster) -> tuple[str, Floats] | None:
     """The first property that varies in the plane."""
-    for name in ("speed", "vp", "vs", "density", "damping"):
+    for name in material_keys():
         if name in grid.point_material:
             image = raster.blended(grid.point_material[name])
         elif name in grid.cell_material:

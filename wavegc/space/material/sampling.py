@@ -33,14 +33,14 @@ def sample_material(
 ) -> dict[str, Function]:
     """Each key of [material] at the nodes of each cell, or once a cell if that says it all."""
     material = {}
-    for name in equation.parameters:
+    for name, parameter in equation.parameters.items():
         parts = _parts(case, domain, name)
         constant = all(isinstance(v, Formula) and not v.variables for _, v, _ in parts if v)
         space = coefficient_space(domain.mesh, 0 if constant else case.space.degree)
         values = np.empty(space.cell_node_map().values.shape)
         with together(domain.mesh.comm):
             for key, value, cells in parts:
-                _fill(values, key, value, cells, sampler, space)
+                _fill(values, key, value, parameter.is_optional, cells, sampler, space)
         material[name] = _coefficient(values, sampler)
         material[name].rename(name)
     return material
@@ -52,14 +52,15 @@ def build_medium(
     """The coefficients of the equation, positive at every point where the forms look."""
     V, comm = sampler.space, sampler.mesh.comm
     values = {name: cell_values(function) for name, function in material.items()}
-    if not comm.allreduce(bool(values["damping"].any()), op=MPI.LOR):
-        del values["damping"]
+    for name, parameter in equation.parameters.items():
+        if parameter.is_optional and not comm.allreduce(bool(values[name].any()), op=MPI.LOR):
+            del values[name]
     dim = sampler.mesh.geometric_dimension
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         medium = equation.medium(values, dim)
     nodal_space = coefficient_space(sampler.mesh, degree_of(V))
     with together(comm):
-        _require_stable(medium, values, sampler, nodal_space)
+        _require_stable(equation, medium, values, sampler, nodal_space)
     if not lumped:
         rule = form_rule(V, lumped, varying=True)
         medium = medium.map(lambda nodal: _limited(nodal, nodal_space, rule))
@@ -104,7 +105,13 @@ def _parts(case: Case, domain: Domain, name: str) -> list[tuple[str, Any, Indice
 
 
 def _fill(
-    values: Array, key: str, value: Any, cells: Indices, sampler: Sampler, space: Any
+    values: Array,
+    key: str,
+    value: Any,
+    may_vanish: bool,
+    cells: Indices,
+    sampler: Sampler,
+    space: Any,
 ) -> None:
     """Write one formula's or grid's values into its cells."""
     if len(cells) == 0:
@@ -114,7 +121,6 @@ def _fill(
             f"{key}: missing, and no region of the case covers "
             f"{_place(cells[0], 0, sampler, space)}. Give it in [material], or add that region."
         )
-    may_vanish = key.endswith("damping")
     if isinstance(value, Grid):
         fill_from_grid(values, value, not may_vanish, cells, sampler, space)
     elif value.variables:
@@ -133,18 +139,27 @@ def _fill(
         )
 
 
-def _require_stable(medium: Medium, values: dict[str, Array], sampler: Sampler, space: Any) -> None:
-    if medium.shear is not None:
-        vp, vs, modulus = np.broadcast_arrays(values["vp"], values["vs"], medium.modulus)
-        limit = "vp" if sampler.mesh.geometric_dimension == 2 else "0.866 vp"
-        for cell, node in np.argwhere(modulus <= 0)[:1]:
+def _require_stable(
+    equation: Equation, medium: Medium, values: dict[str, Array], sampler: Sampler, space: Any
+) -> None:
+    dim = sampler.mesh.geometric_dimension
+    for constraint in equation.constraints:
+        key, *others = constraint.keys
+        if not values.keys() >= {key, *others}:
+            continue
+        holds, *given = np.broadcast_arrays(
+            constraint.holds(values, dim), *(values[name] for name in constraint.keys)
+        )
+        for cell, node in np.argwhere(~holds)[:1]:
+            first, *rest = (f"{value[cell, node]:g}" for value in given)
+            beside = " and ".join(map(" is ".join, zip(others, rest, strict=True)))
+            advice = constraint.advice(dim)
             raise InputError(
-                f"material.vs: it is {vs[cell, node]:g} at {_place(cell, node, sampler, space)}, "
-                f"where vp is {vp[cell, node]:g}. A solid is stable only if vs is less than "
-                f"{limit}: lower vs, or see whether the two are swapped."
+                f"material.{key}: it is {first} at {_place(cell, node, sampler, space)}, "
+                f"where {beside}. {advice[0].upper()}{advice[1:]}."
             )
     for coefficient in medium.inertia, medium.modulus:
-        for cell, node in np.argwhere(~np.isfinite(coefficient) | (coefficient == 0))[:1]:
+        for cell, node in np.argwhere(~np.isfinite(coefficient) | (coefficient <= 0))[:1]:
             raise InputError(
                 f"material: at {_place(cell, node, sampler, space)}, density times speed squared "
                 "leaves the range of floating-point numbers. Use units that bring them nearer to 1."

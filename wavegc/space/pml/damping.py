@@ -21,9 +21,9 @@ from wavegc.case.schema import Case
 from wavegc.collective import together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import Domain
+from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.medium import Medium
 from wavegc.space.boundaries import boundary_sides
-from wavegc.space.quadrature.batch import Batch
 from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
@@ -62,11 +62,13 @@ def find_stretch(
 ) -> LayerDamping:
     """Scale each layer's damping to the fastest wave in it. Collective."""
     bounds, widths = domain.bounds, _widths(case, domain, sampler)
+    equation = EQUATIONS[case.equation]
     speeds, cells = np.zeros_like(widths), [np.empty(0, int)]
     for batch in sampler.cells(rule):
         inside = _depths(batch.points, bounds, widths) > 0
         cells.append(batch.cells[inside.any(axis=(1, 2, 3))])
-        fastest = (inside * _speed(batch, medium)[..., None, None]).max(axis=(0, 1))
+        speed = equation.fastest_speed(medium.map(batch.coefficient), bounds.shape[1])
+        fastest = (inside * speed[..., None, None]).max(axis=(0, 1))
         speeds = np.maximum(speeds, fastest)
     sampler.mesh.comm.Allreduce(MPI.IN_PLACE, speeds, op=MPI.MAX)
     if np.any((widths > 0) & (speeds == 0)):
@@ -83,12 +85,6 @@ def _depths(points: Array, bounds: Array, widths: Array) -> Array:
     """How far through each layer the points are, from 0 to 1, as [..., side, axis]."""
     depths = 1 - np.abs(points[..., None, :] - bounds) / np.where(widths, widths, 1)
     return np.where((widths > 0) & (depths > FLAT), depths, 0)
-
-
-def _speed(batch: Batch, medium: Medium) -> Array:
-    local, dim = medium.map(batch.coefficient), batch.points.shape[-1]
-    shear = 0 if local.shear is None else local.shear
-    return np.sqrt((local.modulus + 2 * shear * (1 - 1 / dim)) / local.inertia)
 
 
 def _widths(case: Case, domain: Domain, sampler: Sampler) -> Array:

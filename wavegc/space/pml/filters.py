@@ -2,7 +2,7 @@
 
 With J the product of all the S_j, the stretched equation is
 
-    J (inertia a + friction v) - Σ_j ∂_j (J / S_j) flux_j(∂_l u / S_l) = f.
+    J (inertia a + friction v + reaction u) - Σ_j ∂_j (J / S_j) flux_j(∂_l u / S_l) = f.
 
 Each factor is a first-order filter in time, with one variable z at each quadrature point:
 
@@ -44,11 +44,11 @@ class LayerFilters:
 
     def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
         """z', where z = past + s z'."""
-        return self._filtered(s, past, self.batch.gradients(u), self._inertial(v, a))[0]
+        return self._filtered(s, past, self.batch.gradients(u), self._inertial(u, v, a))[0]
 
     def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
         """The stretched equation's force less the plain one's."""
-        gradient, inertial = self.batch.gradients(u), self._inertial(v, a)
+        gradient, inertial = self.batch.gradients(u), self._inertial(u, v, a)
         plain = self._terms(gradient, inertial)
         extra = self._filtered(s, past, gradient, inertial)[1] - plain
         flux = extra[:-1].swapaxes(0, 1)
@@ -81,10 +81,12 @@ class LayerFilters:
                 run(row, slot, terms[slot], alpha, self.damping[axis])
         return rates, terms
 
-    def _inertial(self, v: Values, a: Values) -> Values:
+    def _inertial(self, u: Values, v: Values, a: Values) -> Values:
         force = self.medium.inertia * self.batch.values(a)
         if self.medium.friction is not None:
             force += self.medium.friction * self.batch.values(v)
+        if self.medium.reaction is not None:
+            force += self.medium.reaction * self.batch.values(u)
         return force
 
     def _terms(self, gradient: Values, inertial: Values) -> Values:

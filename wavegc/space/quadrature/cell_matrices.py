@@ -57,6 +57,8 @@ class CellMatrices:
         axes, components = range(len(inverse)), range(batch.space.block_size)
         values, *slopes = (batch.reference.table(batch.space, a).matrix for a in (None, *axes))
         mass = medium.inertia / self.s + (0 if medium.friction is None else medium.friction)
+        if medium.reaction is not None:
+            mass = mass + self.s * medium.reaction
         factors = self.s * batch.weights * self.on_slopes
         for k in components:
             yield k, values, k, values, batch.weights * self.on_mass * mass

@@ -49,9 +49,11 @@ class Functionals:
         return self._scaled(self.medium.friction)(u, t)
 
     def stiffness(self, u: FormulaField, t: float | None) -> Vector:
-        """∫ flux(grad u) : grad w, and for DG the faces' term of a continuous u."""
+        """∫ flux(grad u) : grad w + reaction u w, and for DG the faces' term of a continuous u."""
         flux = self._flux(u, t)
         inside = self.sampler.assemble(self._cells, lambda b: b.against_gradients(flux(b)))
+        if self.medium.reaction is not None:
+            inside += self._scaled(self.medium.reaction)(u, t)
         is_continuous = self.sampler.space.ufl_element() in fd.H1
         return inside if is_continuous else inside - self._mean_flux(flux)
 

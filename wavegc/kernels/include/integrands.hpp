@@ -1,28 +1,35 @@
-// The physics at one quadrature point. Gradients and fluxes are with respect to reference axes.
+// The integrands at one quadrature point. Gradients and fluxes are with respect to reference axes.
+// `Law` comes from the one header of laws/ that the equation names. Its `flux` turns a gradient in
+// physical axes into the flux, in place, and is linear in the moduli.
 #pragma once
 
 #include "call.hpp"
 
-// (mass · inertia + damping · friction) |J|, the coefficient of the consistent mass term.
+// (mass · inertia + damping · friction + reaction) |J|: all that multiplies u itself.
 template <class S>
 struct Inertia {
     using Simd = typename S::Simd;
     using Factor = typename Simd::Factor;
     Coefficients<Simd, 1, S::inertia_points> inertia;
     Coefficients<Simd, 1, S::friction_points> friction;
+    Coefficients<Simd, 1, S::reaction_points> reaction;
     const Factor &mass, &damping;
+    const bool stiff;  // The reaction is a part of K.
 
     INLINE Factor operator()(int point) const {
-        if constexpr (S::friction_points)
-            return mass.scaled(inertia(point)) + damping.scaled(friction(point));
-        else return mass.scaled(inertia(point));
+        Factor sum = mass.scaled(inertia(point));
+        if constexpr (S::friction_points) sum = sum + damping.scaled(friction(point));
+        if constexpr (S::reaction_points) {
+            if (stiff) sum.re += reaction(point);
+        }
+        return sum;
     }
 };
 
-// flux = modulus G gradient. G = |J| J⁻¹ J⁻ᵀ is stored as its diagonal, then the rest if there is
-// any.
+// The Laplacian needs no physical axes: flux = modulus G gradient. G = |J| J⁻¹ J⁻ᵀ is stored as its
+// diagonal, then the rest if there is any.
 template <class S>
-struct ScalarLaw {
+struct LaplacianFlux {
     using Simd = typename S::Simd;
     using Vec = typename Simd::Vec;
     static constexpr int dim = S::dim;
@@ -86,26 +93,35 @@ struct InverseJacobian {
     }
 };
 
-// stress = λ div u I + μ (∇u + ∇uᵀ)
+// The law's moduli at a point, times the point's weight.
 template <class S>
-struct ElasticLaw {
+struct Moduli {
+    using Simd = typename S::Simd;
+    static constexpr int count = Law<S::dim>::moduli;
+    Coefficients<Simd, count, S::moduli_points> stored;
+
+    INLINE Moduli(const typename Simd::Real* array, Cells cells) : stored(array, cells) {}
+
+    INLINE void read(int point, typename Simd::Real weight, typename Simd::Vec (&to)[count]) const {
+        UNROLL for (int m = 0; m < count; ++m)
+            to[m] = weight * stored(point, m);
+    }
+};
+
+// Any law: to physical axes, through the law, and back.
+template <class S>
+struct GeneralFlux {
     using Simd = typename S::Simd;
     using Vec = typename Simd::Vec;
-    static constexpr int dim = S::dim;
     InverseJacobian<S> inverse;
-    Coefficients<Simd, 2, S::moduli_points> lame;
+    Moduli<S> moduli;
 
-    INLINE void operator()(int point, typename Simd::Real weight, Vec (&gradient)[dim][dim]) const {
-        const Vec lambda = weight * lame(point, 0), mu = weight * lame(point, 1);
+    INLINE void operator()(int point, typename Simd::Real weight,
+                           Vec (&gradient)[S::components][S::dim]) const {
+        Vec modulus[Moduli<S>::count];
+        moduli.read(point, weight, modulus);
         inverse.template apply<false>(point, gradient);
-        Vec divergence = gradient[0][0];
-        UNROLL for (int i = 1; i < dim; ++i)
-            divergence += gradient[i][i];
-        UNROLL for (int i = 0; i < dim; ++i) {
-            gradient[i][i] = (mu + mu) * gradient[i][i] + lambda * divergence;
-            UNROLL for (int j = 0; j < i; ++j)
-                gradient[i][j] = gradient[j][i] = mu * (gradient[i][j] + gradient[j][i]);
-        }
+        Law<S::dim>::flux(modulus, gradient);
         inverse.template apply<true>(point, gradient);
     }
 };

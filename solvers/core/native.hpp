@@ -1,7 +1,10 @@
 // What differs between processors. native.py puts this before every source that it compiles.
 #include <cstdint>
 
-#if defined(__AVX512F__)
+// The size of a vector register. Without vector instructions, every number stands alone.
+#if defined(WAVEGC_NO_SIMD)
+constexpr int widest_bytes = 1;
+#elif defined(__AVX512F__)
 constexpr int widest_bytes = 64;
 #elif defined(__AVX__)
 constexpr int widest_bytes = 32;

@@ -15,16 +15,30 @@ from functools import cache
 from pathlib import Path
 
 from wavegc.environment import cpu_name
+from wavegc.errors import InputError
 
 _FLAGS = ("-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd")
+# By the value of WAVEGC_SIMD: the vector instructions to use, if not all that this CPU has.
+_INSTRUCTIONS = {
+    "native": ("-march=native" if platform.machine() == "x86_64" else "-mcpu=native",),
+    "avx2": ("-mavx2", "-mfma"),
+    "baseline": (),  # 16 bytes: SSE2 or NEON
+    "none": ("-DWAVEGC_NO_SIMD", "-fno-tree-vectorize"),
+}
+
+
+def compile_library(source: str, name: str) -> ctypes.CDLL:
+    """Load the library of a source text that follows native.hpp. Compile it if no process has."""
+    simd = os.environ.get("WAVEGC_SIMD", "").lower() or "native"
+    if simd not in _INSTRUCTIONS:
+        raise InputError(f"WAVEGC_SIMD is {simd!r}. Use one of {', '.join(_INSTRUCTIONS)}.")
+    compiler = shlex.split(os.environ.get("CXX", "c++"))
+    return _library(source, name, *compiler, *_FLAGS, *_INSTRUCTIONS[simd], "-shared", "-fPIC")
 
 
 @cache
-def compile_library(source: str, name: str) -> ctypes.CDLL:
-    """Load the library of a source text that follows native.hpp. Compile it if no process has."""
+def _library(source: str, name: str, *command: str) -> ctypes.CDLL:
     source = Path(__file__).with_suffix(".hpp").read_text(encoding="utf-8") + source
-    tuning = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
-    command = [*shlex.split(os.environ.get("CXX", "c++")), *_FLAGS, tuning, "-shared", "-fPIC"]
     key = hashlib.sha256("\n".join([source, *command, cpu_name()]).encode()).hexdigest()
     library = Path(os.environ["WAVEGC_KERNEL_CACHE_DIR"]) / f"{name}-{key[:20]}.so"
     if not library.exists():
@@ -38,7 +52,7 @@ def compile_library(source: str, name: str) -> ctypes.CDLL:
     return ctypes.CDLL(str(library))
 
 
-def _compile(command: list[str], source: str, library: Path) -> None:
+def _compile(command: tuple[str, ...], source: str, library: Path) -> None:
     with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
         built = Path(scratch, library.name)
         try:

@@ -46,7 +46,7 @@ template <class T, int bytes> struct Pack {
 // The runs are short, so that a sum in single precision can be handed on in double.
 template <class T, class Work> void sweep(long n, Work work) {
     [[maybe_unused]] FlushDenormals guard;
-    using Wide = Pack<T, widest_bytes>;
+    using Wide = Pack<T, std::max<int>(widest_bytes, 2 * sizeof(T))>;
     const long run = 4096, whole = n - n % Wide::count;
     for (long first = 0; first < whole; first += run) work(Wide{}, first, std::min(first + run, whole));
     work(Pack<T, 2 * sizeof(T)>{}, whole, n);

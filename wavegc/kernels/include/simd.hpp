@@ -1,6 +1,7 @@
 // Vectors across cells. Each cell has one lane, or a pair of lanes (real, imaginary) if complex.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -11,7 +12,7 @@
 #define ROLLED _Pragma("GCC unroll 1")
 
 // A cell's values live on the stack, which wide vectors would overflow at the highest degrees.
-constexpr int vector_bytes(int values) { return values < 16000 ? widest_bytes : 16; }
+constexpr int vector_bytes(int values) { return std::min(widest_bytes, values < 16000 ? 64 : 16); }
 
 // Stored data interleave this many cells on every CPU. Narrow vectors take them in turns.
 constexpr int batch_cells = 8;
@@ -21,11 +22,12 @@ struct VectorType {
     typedef Real type __attribute__((vector_size(size * sizeof(Real))));
 };
 
+// As many numbers of `parts` reals as fit into `bytes`, and at least one.
 template <class Real_, int parts_, int bytes>
 struct Simd {
     using Real = Real_;
     static constexpr int parts = parts_;
-    static constexpr int lanes = bytes / sizeof(Real);
+    static constexpr int lanes = std::max<int>(bytes / sizeof(Real), parts);
     static constexpr int cells = lanes / parts;
     using OneCell = Simd<Real, parts, parts * sizeof(Real)>;
     template <int size>

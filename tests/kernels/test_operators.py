@@ -11,7 +11,6 @@ from mpi4py import MPI
 
 from tests.kernels.samples import Sample, distance, random_vector
 from wavegc.kernels.operators import tuned_operators
-from wavegc.solvers.core.native import compile_library
 
 S = 0.02 + 0.013j
 # A few hundred roundings, in double and in single precision.
@@ -65,11 +64,9 @@ def test_they_do_on_several_ranks_of_which_one_may_have_no_cell():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the compiler's flags are for x86-64")
-@pytest.mark.parametrize(("flag", "sample"), [("-mno-avx512f", GENERAL), ("-mno-avx", BROKEN)])
-def test_they_do_with_narrower_vectors(flag, sample, monkeypatch, request):
-    monkeypatch.setenv("CXX", f"c++ {flag}")
-    compile_library.cache_clear()
-    request.addfinalizer(compile_library.cache_clear)
+@pytest.mark.parametrize(("simd", "sample"), [("avx2", GENERAL), ("none", BROKEN)])
+def test_they_do_with_narrower_vectors(simd, sample, monkeypatch):
+    monkeypatch.setenv("WAVEGC_SIMD", simd)
     check(sample)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
@@ -65,7 +65,8 @@ class AuxiliaryState(Protocol):
     """Local variables z that follow the solution, and act back on it as a force.
 
     With them the equation is M u'' + C u' + K u + force(z) = f. They are linear, so at a given
-    shift s they eliminate into one more term L(s) of M/s + C + sK.
+    shift s they eliminate into one more term L(s) of M/s + C + sK. A stage has z = past + s z',
+    where `past` is the part that the earlier stages have fixed. All methods are collective.
     """
 
     def restore(self, stored: NDArray[np.float64] | None) -> Vector:
@@ -85,8 +86,8 @@ class AuxiliaryState(Protocol):
     def diagonal(self, s: complex) -> NDArray[np.complex128]:
         """The diagonal of L(s)."""
 
-    def shifted(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct:
-        """The operators' shifted product, with L(s) added."""
+    def fused(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct | None:
+        """The operators' shifted product with L(s) added, if their own kernels can add it."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class System:
     loads: tuple[Signal, ...] = ()  # f is their sum
     fixed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # Dirichlet rows
     fixed_values: tuple[Signal, ...] = ()  # on disjoint parts of `fixed`; the rest stays zero
-    memory: AuxiliaryState | None = None
+    auxiliary: Mapping[str, AuxiliaryState] = field(default_factory=dict)  # their forces add up
     # For a preconditioner: roughly M/s + C + sK among a few owned rows. Not collective.
     block: Callable[[Indices, complex], csr_array] | None = None
 

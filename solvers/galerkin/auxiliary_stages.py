@@ -1,4 +1,4 @@
-"""Steps a system's memory variables z with the same scheme as its solution."""
+"""Steps an auxiliary state z with the same scheme as its solution."""
 
 from __future__ import annotations
 
@@ -13,27 +13,27 @@ class AuxiliaryStages:
     """The m coefficients of z' on one slab, found block by block beside those of v'."""
 
     def __init__(
-        self, memory: AuxiliaryState, stored: Array | None, schur: SchurForm, tau: float
+        self, variables: AuxiliaryState, stored: Array | None, schur: SchurForm, tau: float
     ) -> None:
-        self.memory, self.schur, self.tau = memory, schur, tau
-        z = memory.restore(stored)
+        self.variables, self.schur, self.tau = variables, schur, tau
+        z = variables.restore(stored)
         self.basis = np.empty((1 + len(schur.T), len(z)))  # z at the start, then the coefficients
         self.basis[0] = z
 
     def force(self, block: SchurBlock, u: Array, v: Array, a: Array) -> Values:
         """Begin a block: the force on it, before its own unknowns have changed u, v and a."""
         self.block, self.motion = block, [block.join(field) for field in (u, v, a)]
-        return self.memory.force(self.tau * block.shift, self._past, *self.motion)
+        return self.variables.force(self.tau * block.shift, self._past, *self.motion)
 
     def record(self, change: Values) -> None:
         """End the block, whose solution is this change of v."""
         s, (u, v, a) = self.tau * self.block.shift, self.motion
-        rate = self.memory.rate(s, self._past, u + s * change, v + change, a + change / s)
+        rate = self.variables.rate(s, self._past, u + s * change, v + change, a + change / s)
         for row, part in enumerate(self.block.split(rate), 1 + self.block.rows.start):
             self.basis[row] = part
 
     def at_end(self) -> Array:
-        return self.memory.store(np.append(1, self.tau * self.schur.W[0]) @ self.basis)
+        return self.variables.store(np.append(1, self.tau * self.schur.W[0]) @ self.basis)
 
     def _past(self, piece: slice) -> Values:
         rows, schur = self.block.rows, self.schur
@@ -41,10 +41,10 @@ class AuxiliaryStages:
         return self.block.join(weights @ self.basis[: 1 + rows.start, piece])
 
 
-def force_at_node(memory: AuxiliaryState, stored: Array | None, fields: list[Vector]) -> Vector:
+def force_at_node(variables: AuxiliaryState, stored: Array | None, fields: list[Vector]) -> Vector:
     """The force, given u and v; or its derivative in time, given a as well."""
-    z = memory.restore(stored)
+    z = variables.restore(stored)
     if len(fields) > 2:
-        z = memory.rate(0, z.__getitem__, *fields)
+        z = variables.rate(0, z.__getitem__, *fields)
     rest = np.zeros_like(fields[0])
-    return memory.force(0, z.__getitem__, rest, rest, rest)
+    return variables.force(0, z.__getitem__, rest, rest, rest)

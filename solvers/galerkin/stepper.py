@@ -55,9 +55,10 @@ class Stepper:
             (signal.rows, scheme.schur.inverse @ scheme.rule.project(signal.at, state.time, end))
             for signal in system.loads
         ]
-        memory = None
-        if system.memory:
-            memory = AuxiliaryStages(system.memory, state.memory, scheme.schur, tau)
+        auxiliary = {
+            name: AuxiliaryStages(part, state.auxiliary.get(name), scheme.schur, tau)
+            for name, part in system.auxiliary.items()
+        }
 
         tested, unknowns = scheme.scaled(scheme.tested, tau), basis[scheme.unknowns]
         iterations = 0
@@ -66,25 +67,26 @@ class Stepper:
             known = len(basis) if system.fixed_values else scheme.unknowns.start + block.rows.start
             weights = tested[:, block.rows, :known]
             u = weights[0] @ basis[:known]
-            v = weights[1] @ basis[:known] if system.operators.damped or memory else None
+            v = weights[1] @ basis[:known] if system.operators.damped or auxiliary else None
             a = unknowns[block.rows]
             rhs = block.join(list(self._resistance(u, v, a)))
             for rows, load in loads:
                 rhs[rows] += block.join(load[block.rows])
-            if memory and v is not None:
-                rhs -= memory.force(block, u, v, a)
+            for stages in auxiliary.values():
+                assert v is not None
+                rhs -= stages.force(block, u, v, a)
             change, count = solver.solve(rhs)
             iterations += count
-            if memory:
-                memory.record(change)
+            for stages in auxiliary.values():
+                stages.record(change)
             change *= 1 / (tau * block.shift)
             for row, part in enumerate(block.split(change)):
                 a[row] += part
 
         table = scheme.scaled(scheme.lifted[-1], tau)
         fields = self._fields_at_end(table, basis, tau)
-        z = memory.at_end() if memory else None
-        following = replace(state, time=end, steps=state.steps + 1, fields=fields, memory=z)
+        z = {name: stages.at_end() for name, stages in auxiliary.items()}
+        following = replace(state, time=end, steps=state.steps + 1, fields=fields, auxiliary=z)
         return PolynomialSlab(state.time, end, basis, table, iterations, following)
 
     def _known_basis(self, state: State, end: float) -> NDArray[np.float64]:
@@ -120,7 +122,7 @@ class Stepper:
 
     def _anchored(self, state: State) -> State:
         """Collocation at a node: M a = f - C v - K u, and the derivative of that equation."""
-        system, operators, memory = self.system, self.system.operators, self.system.memory
+        system, operators = self.system, self.system.operators
         names, t = self.tableau.carried, state.time
         fields = [state.fields["u"].copy(), state.fields["v"].copy()]
         for order, field in enumerate(fields):
@@ -131,8 +133,8 @@ class Stepper:
             rhs -= operators.product(0, 0, 1, fields[order])
             if operators.damped:
                 rhs -= operators.product(0, 1, 0, fields[order + 1])
-            if memory:
-                rhs -= force_at_node(memory, state.memory, fields)
+            for name, part in system.auxiliary.items():
+                rhs -= force_at_node(part, state.auxiliary.get(name), fields)
             values = boundary_values(system, t, order + 2)
             fields.append(solve_definite(operators, 1, 0, rhs, system.fixed, values))
         return replace(state, fields=dict(zip(names, fields, strict=True)))

@@ -45,8 +45,8 @@ class _AssembledSolver:
         self.system, self.matrices = system, system.matrices()
         self.interiors = self.matrices.interiors if condense else None
         A = self.matrices.combination(1 / s, 1, s)
-        if system.memory:
-            A = A + system.memory.matrix(s)
+        for part in system.auxiliary.values():
+            A = A + part.matrix(s)
         self.skeleton = Condensation(self.matrices.comm, A, system.fixed, self.interiors)
         self.is_complex = bool(s.imag)
         self.is_empty = not self.skeleton.parts[0].getSize()[0]
@@ -101,7 +101,7 @@ class FieldsplitSolver(_AssembledSolver):
         if self.is_empty:
             return
         R = self.skeleton.parts[0]
-        P = self._definite_block(s) if system.memory and self.is_complex else R
+        P = self._definite_block(s) if system.auxiliary and self.is_complex else R
         inner = split_preconditioner(stiffness(replace(system, block=None), s), factor)()
         if isinstance(inner, Multigrid):
             self._describe_for_multigrid(P)
@@ -126,9 +126,9 @@ class FieldsplitSolver(_AssembledSolver):
 
     def _definite_block(self, s: complex) -> PETSc.Mat:
         """A complex stretching can make R indefinite. A real one of the same size cannot."""
-        assert self.system.memory
         A = self.matrices.combination((1 / s).real, 1, s.real)
-        A = A + s.real / abs(s) * self.system.memory.matrix(abs(s))
+        for part in self.system.auxiliary.values():
+            A = A + s.real / abs(s) * part.matrix(abs(s))
         return Condensation(self.matrices.comm, A, self.system.fixed, self.interiors).parts[0]
 
     def _describe_for_multigrid(self, P: PETSc.Mat) -> None:

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from wavegc.arrays import Values
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
+from wavegc.solvers.core.auxiliary import shifted_product
 from wavegc.solvers.core.system import ShiftedProduct, System
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
@@ -49,18 +50,18 @@ class MatrixFreeSolver:
 
 
 class ShiftedMatrix:
-    """M/s + C + sK with the matched layers' term, as the context of a PETSc matrix."""
+    """M/s + C + sK with the auxiliary states' terms, as the context of a PETSc matrix."""
 
     def __init__(self, system: System, s: complex) -> None:
         self.system, self.s, self.comm = system, s, system.operators.comm
 
     @cached_property
     def single(self) -> ShiftedProduct:
-        return self._product(single=True)
+        return shifted_product(self.system, self.s, single=True)
 
     @cached_property
     def double(self) -> ShiftedProduct:
-        return self._product(single=False)
+        return shifted_product(self.system, self.s, single=False)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         product = self.double
@@ -74,10 +75,4 @@ class ShiftedMatrix:
 
     def diagonal(self) -> Values:
         diagonal = self.system.operators.diagonal(1 / self.s, 1, self.s)
-        return diagonal + self.system.memory.diagonal(self.s) if self.system.memory else diagonal
-
-    def _product(self, single: bool) -> ShiftedProduct:
-        operators, memory = self.system.operators, self.system.memory
-        if memory:
-            return memory.shifted(operators, self.s, single)
-        return operators.shifted(self.s, single)
+        return sum((part.diagonal(self.s) for part in self.system.auxiliary.values()), diagonal)

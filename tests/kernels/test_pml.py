@@ -25,7 +25,7 @@ def check(equation, cells, mass, distortion, precisions, sides=("default",)):
         material=speeds | {"density": "1 + x", "damping": 0.3},
         boundary={side: {"type": "pml", "width": 1 / 3} for side in sides},
     )
-    operators, layer = model.system.operators, model.system.memory
+    operators, layer = model.system.operators, model.system.auxiliary["pml"]
     x = random_vector(operators) + 1j * random_vector(operators, 1)
     plain = operators.shifted(S, single=False)
     plain.x[:] = x

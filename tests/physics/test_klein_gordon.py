@@ -67,10 +67,10 @@ def test_a_matched_layer_stretches_the_new_term_in_its_kernel_its_matrix_and_its
         material={"cutoff": 20},
         boundary={"default": {"type": "pml", "width": 0.25}},
     )
-    operators, layer, s = model.system.operators, model.system.memory, 0.05 + 0.03j
+    operators, layer, s = model.system.operators, model.system.auxiliary["pml"], 0.05 + 0.03j
     x = random_vector(operators) + 0j
     plain = operators.product(1, 0, 0, x.real) / s + s * operators.product(0, 0, 1, x.real)
-    kernel = layer.shifted(operators, s, single=False)
+    kernel = layer.fused(operators, s, single=False)
     kernel.x[:] = x
     kernel()
     filters = layer.force(s, lambda piece: np.zeros(piece.stop - piece.start), s * x, x, x / s)

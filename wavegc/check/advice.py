@@ -18,7 +18,6 @@ from wavegc.check.spectrum import distinct_wavelets, sample_times
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
 from wavegc.space.pml.damping import LayerDamping
-from wavegc.space.pml.layer import MatchedLayer
 
 _CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
 _LAYER_CELLS, _LAYER_POINTS = 2, 6  # the least across a matched layer
@@ -135,10 +134,9 @@ def _timing(source: Source, run: Array) -> str | None:
 
 
 def _layers(model: Model) -> Iterator[str]:
-    layer, case = model.system.memory, model.case
-    if not isinstance(layer, MatchedLayer):
+    stretch, case = model.layer, model.case
+    if stretch is None:
         return
-    stretch = layer.stretch
     yield from _thin_layers(model, stretch)
     for number, source in enumerate(case.sources):
         if source.position and stretch.damping(np.array(source.position)).any():

@@ -7,7 +7,6 @@ from functools import cache, partial
 from typing import Any
 
 import firedrake as fd
-import numpy as np
 from mpi4py import MPI
 
 from wavegc.arrays import Indices, Vector
@@ -30,7 +29,8 @@ from wavegc.space.initial import InitialData
 from wavegc.space.loads import loads
 from wavegc.space.material.sampling import build_medium, sample_material
 from wavegc.space.penalty import interior_penalty
-from wavegc.space.pml.layer import matched_layer
+from wavegc.space.pml.damping import LayerDamping
+from wavegc.space.pml.layer import layer_damping, matched_layer
 from wavegc.space.quadrature.cell_matrices import local_block
 from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functionals, accurate_rule
@@ -49,7 +49,7 @@ class Model:
     material: dict[str, fd.Function]  # by the keys of [material]
     medium: Medium
     system: System
-    layer_cells: Indices  # the owned cells of the matched layers, which index their memory
+    layer: LayerDamping | None  # the matched layers
     _start: InitialData
 
     @property
@@ -59,6 +59,15 @@ class Model:
     @property
     def unknowns(self) -> int:
         return int(self.space.dim())
+
+    @property
+    def auxiliary_cells(self) -> dict[str, Indices]:
+        """For each auxiliary state, the owned cells that the rows of its stored form belong to."""
+        return {} if self.layer is None else {"pml": self.layer.cells}
+
+    @property
+    def layer_cells(self) -> Indices:
+        return self.auxiliary_cells["pml"]
 
     def initial(self) -> tuple[Vector, Vector]:
         """u and v at t = 0. Collective, and a projection may take a while."""
@@ -93,7 +102,7 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     material = sample_material(case, domain, equation, sampler)
     medium, layer = build_medium(material, equation, sampler, lumped), None
     if ids_of(sides, "pml"):
-        medium, layer = matched_layer(case, domain, sampler, medium)
+        medium, layer = layer_damping(case, domain, sampler, medium)
 
     # A projection must see a rough medium as K does, or it would print that on smooth data.
     own_rule = form_rule(V, lumped, varies(medium))
@@ -105,11 +114,13 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
 
     operators, matrices = _operators(case, integrals, ids_of(sides, "absorbing"))
     block = partial(local_block, integrals) if case.space.family == "CG" else None
-    system = System(operators, cache(matrices), signals, fixed, fixed_values, layer, block)
+    auxiliary = {}
+    if layer is not None and not case.time.is_leapfrog:  # whose kernel has filters of its own
+        auxiliary["pml"] = matched_layer(integrals, own_rule, layer)
+    system = System(operators, cache(matrices), signals, fixed, fixed_values, auxiliary, block)
     start = InitialData(_initial(case), case.initial.projection, system, integrals, domain.bounds)
     start.require_finite()
-    layer_cells = np.empty(0, int) if layer is None else layer.cells
-    return Model(case, domain, V, equation, material, medium, system, layer_cells, start)
+    return Model(case, domain, V, equation, material, medium, system, layer, start)
 
 
 def _operators(

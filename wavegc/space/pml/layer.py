@@ -1,9 +1,9 @@
-"""The matched layers of a model, as the memory of its system."""
+"""The matched layers of a model, as an auxiliary state of its system."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -23,6 +23,8 @@ from wavegc.space.halo import Halo
 from wavegc.space.pml.damping import LayerDamping, find_stretch
 from wavegc.space.pml.filters import LayerFilters
 from wavegc.space.quadrature.cell_matrices import summed_entries
+from wavegc.space.quadrature.functionals import Functionals
+from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
 _PATCH_VALUES = 2**12  # of one filter, so that a patch's work stays in the cache
@@ -35,15 +37,22 @@ class StretchableOperators(Protocol):
     def stretched(self, s: complex, single: bool, stretch: LayerDamping) -> ShiftedProduct: ...
 
 
-def matched_layer(
+def layer_damping(
     case: Case, domain: Domain, sampler: Sampler, medium: Medium
-) -> tuple[Medium, MatchedLayer]:
+) -> tuple[Medium, LayerDamping]:
     """The medium to go on with, and the layers that the case's boundary asks for. Collective."""
     V, equation, lumped = sampler.space, EQUATIONS[case.equation], case.space.mass == "lumped"
     rule = form_rule(V, lumped, varies(medium))
     stretch = find_stretch(case, domain, sampler, rule, medium)
     if lumped and equation.is_vector:
         medium = _with_friction(medium, stretch, sampler)
+    return medium, stretch
+
+
+def matched_layer(integrals: Functionals, rule: Quadrature, stretch: LayerDamping) -> MatchedLayer:
+    """The layers' filters at the points of the forms' rule. Collective."""
+    sampler, equation, medium = integrals.sampler, integrals.equation, integrals.medium
+    V = sampler.space
     kinds = np.zeros(V.mesh().cell_set.size, dtype=int)
     for batch in sampler.cells(rule, stretch.cells):
         stretched = stretch.damping(batch.points).any(axis=1)
@@ -54,7 +63,7 @@ def matched_layer(
             count = len(batch.cells) * len(batch.reference.xi) * V.block_size // _PATCH_VALUES
             for cells in np.array_split(batch.cells, np.clip(count, 1, len(batch.cells))):
                 patches.append(LayerFilters(replace(batch, cells=cells), equation, medium, stretch))
-    return medium, MatchedLayer(V, stretch, patches)
+    return MatchedLayer(V, stretch, patches)
 
 
 def _with_friction(medium: Medium, stretch: LayerDamping, sampler: Sampler) -> Medium:
@@ -75,7 +84,7 @@ def _with_friction(medium: Medium, stretch: LayerDamping, sampler: Sampler) -> M
 
 
 class MatchedLayer:
-    """Implements `Memory`. z holds the patches' filters, one patch after another.
+    """Implements `AuxiliaryState`. z holds the patches' filters, one patch after another.
 
     As stored, z has a row for each of `cells`, with the columns [axis, slot, component, point].
     There a cell's points are in the order of their place, which no partition changes.
@@ -123,10 +132,10 @@ class MatchedLayer:
         real, *imaginary = map(owned_rows, parts)
         return real + 1j * imaginary[0] if imaginary else real
 
-    def shifted(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct:
+    def fused(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct | None:
         if isinstance(operators, StretchableOperators):
             return operators.stretched(s, single, self.stretch)
-        return _WithLayer(operators.shifted(s, single), self, s)
+        return None
 
     def _inputs(
         self, past: Past, *fields: Values
@@ -158,29 +167,3 @@ class MatchedLayer:
         filters = (index[..., None, None] for index in (axis, slot, component))
         point = heights.argsort(axis=1).argsort(axis=1)
         return np.ravel_multi_index((cell, *filters, point), self.stored_shape).ravel()
-
-
-@dataclass(frozen=True)
-class _WithLayer:
-    """A shifted product whose operators cannot stretch: L(s) is the force without a past."""
-
-    product: ShiftedProduct
-    layer: MatchedLayer
-    s: complex
-
-    @property
-    def x(self) -> Values:
-        return self.product.x
-
-    @property
-    def y(self) -> Values:
-        return self.product.y
-
-    def __call__(self) -> None:
-        self.product()
-        s, x = self.s, self.x.astype(complex)
-        self.y[:] += self.layer.force(s, _at_rest, s * x, x, x / s)
-
-
-def _at_rest(piece: slice) -> Values:
-    return np.zeros(piece.stop - piece.start)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -13,9 +14,10 @@ from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array
 
 from wavegc.arrays import Indices, Values, Vector
-from wavegc.solvers.core.system import Operators, ShiftedProduct
+from wavegc.solvers.core.system import ShiftedProduct
 
 Rows: TypeAlias = csr_array  # the rows that this rank owns, with global column numbers
+RealProduct: TypeAlias = Callable[[Vector], Vector]
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,9 @@ class Matrices:
         return self.C is not None
 
     def product(self, m: float, c: float, k: float, x: Vector) -> Vector:
-        source, image = self._work
-        source.array_w[:] = x
         y = np.zeros(self.rows)
         for weight, matrix in self._terms(m, c, k):
-            matrix.mult(source, image)
-            y += weight.real * image.array_r
+            y += weight.real * self._times(matrix, x)
         return y
 
     def diagonal(self, m: complex, c: complex, k: complex) -> NDArray[np.complex128]:
@@ -61,7 +60,8 @@ class Matrices:
         return diagonal
 
     def shifted(self, s: complex, single: bool) -> ShiftedProduct:
-        return RealProducts(self, s)
+        terms = [(weight, partial(self._times, A)) for weight, A in self._terms(1 / s, 1, s)]
+        return RealProducts(terms, self.rows)
 
     def combination(self, m: complex, c: complex, k: complex) -> Rows:
         """This rank's rows of m M + c C + k K."""
@@ -72,28 +72,35 @@ class Matrices:
         terms = (m, self.M), (c, self.C), (k, self.K)
         return [(weight, matrix) for weight, matrix in terms if weight and matrix is not None]
 
+    def _times(self, matrix: PETSc.Mat, x: Vector) -> Vector:
+        """The product, in a work vector that the next one overwrites."""
+        source, image = self._work
+        source.array_w[:] = x
+        matrix.mult(source, image)
+        return image.array_r
+
     @cached_property
     def _work(self) -> tuple[PETSc.Vec, PETSc.Vec]:
         return self.M.createVecRight(), self.M.createVecLeft()
 
 
 class RealProducts:
-    """The complex product with M/s + C + sK, for operators that multiply real vectors only."""
+    """A `ShiftedProduct` from real matrices and their complex weights.
 
-    def __init__(self, operators: Operators, s: complex) -> None:
-        self.operators, self.s = operators, complex(s)
-        self.x: Values = np.zeros(operators.rows, dtype=complex)
-        self.y: Values = np.zeros(operators.rows, dtype=complex)
+    Each matrix multiplies the real and the imaginary part of x in turn. At a real shift x is real.
+    """
+
+    def __init__(self, terms: Sequence[tuple[complex, RealProduct]], rows: int) -> None:
+        self._terms, self._is_real = terms, not any(weight.imag for weight, _ in terms)
+        self.x: Values = np.zeros(rows, dtype=complex)
+        self.y: Values = np.zeros(rows, dtype=complex)
 
     def __call__(self) -> None:
-        s, product = self.s, self.operators.product
         self.y[:] = 0
-        parts = [(1, self.x.real), (1j, self.x.imag)] if s.imag else [(1, self.x.real)]
-        for unit, part in parts:
-            x = np.ascontiguousarray(part)
-            self.y += unit * product((1 / s).real, 1, s.real, x)
-            if s.imag:
-                self.y += unit * 1j * product((1 / s).imag, 0, s.imag, x)
+        for weight, product in self._terms:
+            self.y += weight * product(self.x.real)
+            if not self._is_real:
+                self.y += 1j * weight * product(self.x.imag)
 
 
 def owned_rows(matrix: PETSc.Mat) -> Rows:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
-from wavegc.arrays import Indices, Values, Vector
-from wavegc.solvers.core.matrices import Matrices, owned_rows
+from wavegc.arrays import Indices, Vector
+from wavegc.solvers.core.matrices import Matrices, RealProducts, owned_rows
 from wavegc.solvers.core.system import ShiftedProduct
 from wavegc.space.forms import Forms
 
@@ -73,7 +73,7 @@ class FormOperators:
         return sum((weight * A.diagonal for weight, A in terms), np.zeros(self.rows, complex))
 
     def shifted(self, s: complex, single: bool) -> ShiftedProduct:
-        return _Shifted(self.terms(1 / s, 1, s), self.rows, is_real=not s.imag)
+        return RealProducts(self.terms(1 / s, 1, s), self.rows)
 
     def terms(self, m: complex, c: complex, k: complex) -> list[tuple[Any, _Action]]:
         """The weights that are not zero, each with its form."""
@@ -107,22 +107,6 @@ class _Action:
     @cached_property
     def _assembler(self) -> Any:
         return get_assembler(fd.action(self._form, self._source))
-
-
-class _Shifted:
-    """A complex combination of forms, each applied once to either part of x."""
-
-    def __init__(self, terms: list[tuple[complex, _Action]], rows: int, is_real: bool) -> None:
-        self._terms, self._is_real = terms, is_real
-        self.x: Values = np.zeros(rows, complex)
-        self.y: Values = np.zeros(rows, complex)
-
-    def __call__(self) -> None:
-        self.y[:] = 0
-        for weight, action in self._terms:
-            self.y += weight * action(self.x.real)
-            if not self._is_real:
-                self.y += 1j * weight * action(self.x.imag)
 
 
 def _without_zeros(matrix: PETSc.Mat) -> PETSc.Mat:

@@ -73,6 +73,18 @@ def check_dimension(case: Case, dim: int) -> None:
         raise InputError(f"{mistake.key}: {mistake}") from None
 
 
+def revised(case: Case, dim: int, **tables: Any) -> Case:
+    """The case with some of its tables replaced, and checked again for a mesh of this dimension."""
+    case = case.model_copy(update=tables)
+    try:
+        check_consistency(case)
+        check_files(case)
+        _check_dimension(case, dim)
+    except Mistake as mistake:
+        raise InputError(f"{mistake.key}: {mistake}") from None
+    return case
+
+
 def _check_dimension(case: Case, dim: int) -> None:
     for key, value in entries(case):
         formulas = value if isinstance(value, tuple) else (value,)

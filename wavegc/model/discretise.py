@@ -1,7 +1,8 @@
-"""A case, discretised in space."""
+"""A case, discretised in space once, for any number of shots."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -10,8 +11,10 @@ import firedrake as fd
 from mpi4py import MPI
 
 from wavegc.arrays import Indices, Vector
-from wavegc.case.checks import check_dimension
-from wavegc.case.schema import Case
+from wavegc.case.checks import check_dimension, revised
+from wavegc.case.material import Material
+from wavegc.case.schema import Case, Receivers
+from wavegc.case.sources import Source
 from wavegc.errors import InputError
 from wavegc.kernels.operators import tuned_operators
 from wavegc.mesh.domain import Domain, build_domain
@@ -19,7 +22,7 @@ from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Matrices
-from wavegc.solvers.core.system import Operators, System
+from wavegc.solvers.core.system import Operators, Signal, System
 from wavegc.space.assembly import FormOperators, assemble_matrices, to_function, to_vector
 from wavegc.space.boundaries import boundary_sides, dirichlet, ids_of
 from wavegc.space.elements import solution_space
@@ -40,7 +43,10 @@ from wavegc.space.quadrature.sampler import Sampler
 
 @dataclass(frozen=True)
 class Model:
-    """The system that time stepping takes, and what is needed to read its vectors."""
+    """The system that time stepping takes, and what is needed to read its vectors.
+
+    `with_shot` and `with_material` are collective, and leave this model as it is.
+    """
 
     case: Case
     domain: Domain
@@ -50,11 +56,15 @@ class Model:
     medium: Medium
     system: System
     layer: LayerDamping | None  # the matched layers
-    _start: InitialData
+    _integrals: Functionals
 
     @property
     def mesh(self) -> Any:
         return self.domain.mesh
+
+    @property
+    def _dim(self) -> int:
+        return int(self.mesh.geometric_dimension)
 
     @property
     def unknowns(self) -> int:
@@ -69,9 +79,26 @@ class Model:
     def layer_cells(self) -> Indices:
         return self.auxiliary_cells["pml"]
 
+    def with_shot(self, sources: Sequence[Source], receivers: Receivers | None = None) -> Model:
+        """The model with other sources, and perhaps receivers. Only the loads are made anew."""
+        receivers = receivers or self.case.receivers
+        interval = receivers.interval or self.case.receivers.interval
+        receivers = receivers.model_copy(update={"interval": interval})
+        case = revised(self.case, self._dim, sources=tuple(sources), receivers=receivers)
+        system = replace(self.system, loads=_loads(case, self.domain, self._integrals))
+        return replace(self, case=case, system=system)
+
+    def with_material(self, material: Material) -> Model:
+        """The model with other material values, on the same mesh and space.
+
+        The compiled kernels serve again, unless a coefficient starts or ceases to vary in cells.
+        """
+        case = revised(self.case, self._dim, material=material.with_defaults(self.equation))
+        return _model_on(case, self.domain, self._integrals.sampler)
+
     def initial(self) -> tuple[Vector, Vector]:
         """u and v at t = 0. Collective, and a projection may take a while."""
-        return self._start.vectors()
+        return _initial_data(self).vectors()
 
     def function(self, vector: Vector, name: str | None = None) -> fd.Function:
         return to_function(vector, fd.Function(self.space, name=name))
@@ -85,7 +112,7 @@ class Model:
         if exact is None or u is None:
             return None
         rule = _chosen_rule(self.case) or accurate_rule(self.space)
-        return ErrorMeter(exact, u, replace(self._start.integrals, rule=rule), self.domain.bounds)
+        return ErrorMeter(exact, u, replace(self._integrals, rule=rule), self.domain.bounds)
 
 
 def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
@@ -95,10 +122,15 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     """
     domain = build_domain(case, comm, mesh)
     check_dimension(case, domain.mesh.geometric_dimension)
-    equation, lumped = EQUATIONS[case.equation], _is_lumped(case, domain)
-    sides, exact = boundary_sides(case, domain), _exact(case)
-    V = solution_space(domain.mesh, case.space.family, case.space.degree, equation.is_vector)
-    sampler = Sampler(V)
+    is_vector = EQUATIONS[case.equation].is_vector
+    V = solution_space(domain.mesh, case.space.family, case.space.degree, is_vector)
+    return _model_on(case, domain, Sampler(V))
+
+
+def _model_on(case: Case, domain: Domain, sampler: Sampler) -> Model:
+    """All that depends on the material. The steps that may refuse the case come first."""
+    V, equation, lumped = sampler.space, EQUATIONS[case.equation], _is_lumped(case, domain)
+    sides = boundary_sides(case, domain)
     material = sample_material(case, domain, equation, sampler)
     medium, layer = build_medium(material, equation, sampler, lumped), None
     if ids_of(sides, "pml"):
@@ -108,9 +140,8 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     own_rule = form_rule(V, lumped, varies(medium))
     rule = own_rule if lumped or varies(medium) else accurate_rule(V)
     integrals = Functionals(sampler, equation, medium, lumped, rule)
-    load_rule = _chosen_rule(case) or (own_rule if lumped else accurate_rule(V))
-    signals = loads(case, sides, exact, replace(integrals, rule=load_rule), domain.bounds)
-    fixed, fixed_values = dirichlet(sides, exact, sampler, domain.bounds)
+    signals = _loads(case, domain, integrals)
+    fixed, fixed_values = dirichlet(sides, _exact(case), sampler, domain.bounds)
 
     operators, matrices = _operators(case, integrals, ids_of(sides, "absorbing"))
     block = partial(local_block, integrals) if case.space.family == "CG" else None
@@ -118,9 +149,16 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     if layer is not None and not case.time.is_leapfrog:  # whose kernel has filters of its own
         auxiliary["pml"] = matched_layer(integrals, own_rule, layer)
     system = System(operators, cache(matrices), signals, fixed, fixed_values, auxiliary, block)
-    start = InitialData(_initial(case), case.initial.projection, system, integrals, domain.bounds)
-    start.require_finite()
-    return Model(case, domain, V, equation, material, medium, system, layer, start)
+    model = Model(case, domain, V, equation, material, medium, system, layer, integrals)
+    _initial_data(model).require_finite()
+    return model
+
+
+def _loads(case: Case, domain: Domain, integrals: Functionals) -> tuple[Signal, ...]:
+    """With a lumped mass the loads take its rule, and otherwise a more accurate one."""
+    default = integrals.rule if integrals.lumped else accurate_rule(integrals.sampler.space)
+    integrals = replace(integrals, rule=_chosen_rule(case) or default)
+    return loads(case, boundary_sides(case, domain), _exact(case), integrals, domain.bounds)
 
 
 def _operators(
@@ -156,8 +194,10 @@ def _exact(case: Case) -> FormulaField | None:
     return None if case.exact is None else FormulaField(case.exact.u, "exact.u")
 
 
-def _initial(case: Case) -> tuple[FormulaField | None, FormulaField | None]:
-    if (exact := _exact(case)) is not None:
-        return exact, exact.rate()
-    u, v = case.initial.u, case.initial.v
-    return FormulaField(u, "initial.u") if u else None, FormulaField(v, "initial.v") if v else None
+def _initial_data(model: Model) -> InitialData:
+    initial, exact = model.case.initial, _exact(model.case)
+    u = FormulaField(initial.u, "initial.u") if initial.u else None
+    v = FormulaField(initial.v, "initial.v") if initial.v else None
+    fields = (u, v) if exact is None else (exact, exact.rate())
+    bounds = model.domain.bounds
+    return InitialData(fields, initial.projection, model.system, model._integrals, bounds)

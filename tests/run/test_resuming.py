@@ -84,8 +84,8 @@ def test_without_the_traces_so_far_nothing_is_overwritten(case, out):
 
 
 def test_a_newer_checkpoint_is_refused(case, out, monkeypatch):
-    monkeypatch.setattr(checkpoints, "FORMAT_VERSION", 0)
-    assert_refused(case, out, "format version 1.*Upgrade")
+    monkeypatch.setattr(checkpoints, "FORMAT_VERSION", 1)
+    assert_refused(case, out, "format version 2.*Upgrade")
 
 
 @pytest.mark.parametrize(

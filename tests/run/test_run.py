@@ -160,15 +160,16 @@ def test_no_room_for_a_checkpoint_leaves_the_last_one_to_resume(tmp_path, limit_
     assert_same_results(out, tmp_path / "unbroken")
 
 
-def test_a_disk_that_fills_during_a_checkpoint_is_noticed(tmp_path, monkeypatch):
-    allocate = os.posix_fallocate
+def test_a_full_disk_that_only_the_sync_reports_is_noticed(tmp_path, monkeypatch):
+    """As on NFS, where a write only reaches the server later."""
+    out, fsync = tmp_path / "out", os.fsync
 
-    def full_once_written(descriptor, start, size):
-        if start:
+    def full_during_a_checkpoint(descriptor):
+        if list(out.glob(".checkpoint*")):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        allocate(descriptor, start, size)
+        fsync(descriptor)
 
-    monkeypatch.setattr(os, "posix_fallocate", full_once_written)
+    monkeypatch.setattr(os, "fsync", full_during_a_checkpoint)
     with pytest.raises(OSError, match="No space left on device"):
-        run(case_file(tmp_path), tmp_path / "out")
-    assert not list((tmp_path / "out").glob("*checkpoint*"))
+        run(case_file(tmp_path), out)
+    assert not list(out.glob("*checkpoint*"))

@@ -10,10 +10,14 @@ from pathlib import Path
 
 from wavegc.errors import InputError
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NAME_BYTES = 200  # File systems allow 255, and a partial file's name adds to this.
 
-def aside(path: Path, writer: str = "") -> Path:
+
+def partial_path(path: Path, writer: str = "") -> Path:
     """Where `path` is written until it is whole. No pattern for results matches that name."""
-    return path.with_name(f".{path.name}{writer}.partial")
+    name = os.fsencode(path.name)[:_NAME_BYTES].decode(errors="ignore")
+    return path.with_name(f".{name}{writer}.partial")
 
 
 @contextmanager
@@ -22,7 +26,7 @@ def replacing(path: Path, writer: str = "") -> Iterator[Path]:
 
     Processes that may write at the same time tell themselves apart by `writer`.
     """
-    partial = aside(path, writer)
+    partial = partial_path(path, writer)
     try:
         with writing(path):
             yield partial
@@ -39,7 +43,7 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
-        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        is_full = error.errno in NO_ROOM
         cure = "Make room there" if is_full else "Check the folder and its permissions"
         message = f"cannot be written: {cause}. {cure}."
         raise OSError(error.errno, message, str(path)) from error
@@ -55,23 +59,6 @@ def sync(path: Path) -> None:
             raise
     finally:
         os.close(descriptor)
-
-
-def require_room(path: Path, size: int) -> None:
-    """Raise OSError unless `path` could grow by `size` bytes.
-
-    HDF5 copes badly with a write that fails, and MPI-IO may not even report it. Only a real
-    allocation sees quotas and limits on a file's size as well as a full disk.
-    """
-    with path.open("ab") as file:
-        end = file.tell()
-        try:
-            os.posix_fallocate(file.fileno(), end, size)
-        except OSError as error:
-            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-                raise
-        finally:
-            file.truncate(end)
 
 
 def require_version(path: Path, found: int, known: int) -> None:

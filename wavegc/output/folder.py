@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.output import snapshots
-from wavegc.output.files import aside
+from wavegc.output.files import partial_path
 from wavegc.output.journal import journal_of
 from wavegc.output.plots import pictures
 from wavegc.output.summary import SUMMARY
@@ -69,7 +69,8 @@ def remove_checkpoints(folder: Path, is_unwanted: Callable[[Path], bool]) -> Non
 
 def remove_partial_files(folder: Path) -> None:
     """Remove what a killed run was in the middle of writing."""
-    for path in _matches(folder, (str(aside(Path(pattern), "*")) for pattern in (SUMMARY, *DATA))):
+    patterns = (str(partial_path(Path(pattern), "*")) for pattern in (SUMMARY, *DATA))
+    for path in _matches(folder, patterns):
         path.unlink()
 
 

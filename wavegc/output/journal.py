@@ -20,13 +20,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wavegc.errors import InputError
-from wavegc.output.files import replacing, require_room, require_version, sync, writing
+from wavegc.output.files import replacing, require_version, sync, writing
+from wavegc.output.hdf5.writer import new_hdf5_file
 
 FORMAT_VERSION = 1
 JOURNAL_HEADER = f"wavegc journal {FORMAT_VERSION}".encode()
 NUMBER = np.dtype("<f8")
 BLOCK_BYTES = 4 << 20
-HDF5_OVERHEAD_BYTES = 16 << 10
 
 # What h5py raises for a damaged file depends on where the damage is.
 UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
@@ -89,11 +89,8 @@ class Journal:
             return
         self._flush()
         mark = JournalPosition(self.rows, self._width, self._crc)
-        with replacing(self._path) as partial:
-            constants = sum(8 * value.nbytes for value in self._constants.values())
-            require_room(partial, _size(mark) + constants + HDF5_OVERHEAD_BYTES)
-            with h5py.File(partial, "w", locking=False) as file:
-                self._fill(file, mark)
+        with replacing(self._path) as partial, new_hdf5_file(partial) as file:
+            self._fill(file, mark)
         self._published_rows = self.rows
 
     def _fill(self, file: h5py.File, mark: JournalPosition) -> None:

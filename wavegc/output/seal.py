@@ -14,22 +14,23 @@ from typing import TYPE_CHECKING
 
 from wavegc.collective import on_root, together
 from wavegc.output.files import sync
+from wavegc.output.hdf5.writer import stripe_owner
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 4 << 20  # The writer's stripes too, so each rank sums what it has written.
 MAGIC = b"wavegc\r\n"
 SEAL = struct.Struct("<8sQQ")  # the magic word, the number of bytes before it, their checksum
 
 
 def seal(path: Path, comm: MPI.Comm) -> None:
-    """Sync a file that all ranks have written and closed, and append its seal."""
-    with together(comm):
-        sync(path)
+    """Append the seal to a file that all ranks have synced and closed."""
     size = on_root(comm, lambda: path.stat().st_size)
     total = checksum(path, size, comm)
-    on_root(comm, lambda: _append(path, SEAL.pack(MAGIC, size, total)))
+    with together(comm):
+        if comm.rank == stripe_owner(size, comm):
+            _append(path, SEAL.pack(MAGIC, size, total))
 
 
 def damage(path: Path, comm: MPI.Comm) -> str | None:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from wavegc.errors import InputError
-from wavegc.output.files import replacing
+from wavegc.output.files import NO_ROOM, replacing
 from wavegc.output.folder import DATA, LOCK
 from wavegc.output.results import Results
 from wavegc.output.summary import SUMMARY
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CURE = "Choose another --output."
 
 
@@ -49,6 +47,6 @@ def creating(path: Path, results: Results) -> Iterator[Path]:
             partial.touch()
             yield partial
     except OSError as error:
-        if error.errno is None or error.errno in _NO_ROOM:
+        if error.errno is None or error.errno in NO_ROOM:
             raise
         raise InputError(f"{path} cannot be written: {os.strerror(error.errno)}. {_CURE}") from None

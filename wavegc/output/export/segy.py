@@ -17,7 +17,6 @@ from segyio import BinField, TraceField
 from wavegc import __version__
 from wavegc.errors import InputError
 from wavegc.output.fields.lattice import Floats
-from wavegc.output.files import require_room
 from wavegc.output.results import Results
 from wavegc.output.target import creating, file_at
 from wavegc.output.traces import Traces
@@ -51,7 +50,8 @@ def export_segy(
     spec.format, spec.samples, spec.tracecount = _IEEE_FLOAT, range(samples), values[0].size
     path = file_at(output, "traces.segy")
     with creating(path, results) as partial:
-        require_room(partial, 3600 + spec.tracecount * (240 + 4 * samples))
+        # segyio does not say why a write has failed, so try the room first.
+        size = partial.write_bytes(bytes(3600 + spec.tracecount * (240 + 4 * samples)))
         with segyio.create(partial, spec) as file:
             file.text[0] = _text(quantity, components, scale)
             file.bin.update(_binary_header(microseconds, samples, spec.tracecount))
@@ -60,6 +60,8 @@ def export_segy(
                 header = _trace_header(number + 1, code, microseconds, samples)
                 file.header[number] = header | geometry[receiver]
                 file.trace[number] = values[:, receiver, component].astype(np.float32)
+        if partial.stat().st_size < size:  # Nor does it report a failure of its last write.
+            raise OSError("its end is missing")
     return [path]
 
 

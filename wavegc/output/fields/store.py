@@ -7,16 +7,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
 from wavegc.errors import InputError
-from wavegc.output.fields.blocks import write_blocks
 from wavegc.output.fields.grid import VtkMesh
 from wavegc.output.fields.lattice import Floats, Lattice
 from wavegc.output.files import require_version
+from wavegc.output.hdf5.writer import Datasets, replacing_together, write_datasets
 from wavegc.output.journal import UNREADABLE
 
 if TYPE_CHECKING:
@@ -91,14 +91,14 @@ def write_grid(folder: Path, grid: VtkMesh, comm: MPI.Intracomm) -> str:
     }
     own = hashlib.sha256()
     for block in blocks.values():
-        own.update(block.tobytes())
+        own.update(np.ascontiguousarray(block))
     name = f"grid-{hashlib.sha256(b''.join(comm.allgather(own.digest()))).hexdigest()[:16]}.h5"
     attributes = {
         "format_version": FORMAT_VERSION,
         "simplex": int(grid.lattice.simplex),
         "degree": grid.lattice.degree,
     }
-    write_blocks(folder / FOLDER / name, blocks, attributes, comm)
+    _write(folder / FOLDER / name, blocks, attributes, comm)
     return name
 
 
@@ -109,7 +109,7 @@ def write_frame(frame: StoredFrame, fields: Mapping[str, Floats], comm: MPI.Intr
         "time": frame.time,
         "grid": np.bytes_(frame.grid_name),
     }
-    write_blocks(frame.path, fields, attributes, comm)
+    _write(frame.path, fields, attributes, comm)
 
 
 @contextmanager
@@ -123,3 +123,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(
             f"{path} is missing or damaged. Restore it, or remove the snapshots that need it."
         ) from None
+
+
+def _write(path: Path, datasets: Datasets, attributes: Mapping[str, Any], comm: MPI.Comm) -> None:
+    with replacing_together(path, comm) as partial:
+        write_datasets(partial, datasets, {"/": attributes}, comm)

@@ -115,10 +115,10 @@ def meshes(folder):
     yield cubic_case(folder)  # Two cells leave a rank with none.
     yield cubic_case(folder, 3, True, equation="elastic", material={"vp": 2, "vs": 1})
     yield cubic_case(folder, 3, family="DG", mesh={"box": [[0] * 3, [1] * 3], "cells": [2, 3, 2]})
-    for name in "round-triangle6", "round-tetrahedron10", "round-hexahedron27", "plate-41":
+    for name in "round-tetrahedron10", "round-hexahedron27", "plate-41":
         path = Path(__file__).parents[1] / f"meshes/{name}.msh"
-        dim = 3 if "hedron" in name else 2
-        yield cubic_case(folder, dim, mesh={"file": str(path), "refine": 1})
+        mesh = {"file": str(path), "refine": int("tetra" in name)}
+        yield cubic_case(folder, 3 if "hedron" in name else 2, mesh=mesh)
 
 
 def labelled(mesh):

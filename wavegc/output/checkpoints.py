@@ -7,6 +7,7 @@ seal.py the checksum by which a checkpoint is validated.
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
-from wavegc.arrays import Array, Indices, Values
+from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.collective import on_root, together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import MESH_NAME, distribution
@@ -89,8 +90,8 @@ def write_checkpoint(
     text = json.dumps(asdict(record)).encode() if comm.rank == 0 else b""
     layout = FiredrakeLayout(model.space, state.fields)
     datasets = layout.datasets | cell_index(model.space) | {RECORD: np.frombuffer(text, np.uint8)}
-    if state.memory is not None:
-        datasets |= _auxiliary_datasets("pml", state.memory, model.layer_cells, model.mesh)
+    for name, values in state.auxiliary.items():
+        datasets |= _auxiliary_datasets(name, values, model.auxiliary_cells[name], model.mesh)
     layout.attributes["/"]["format_version"] = FORMAT_VERSION
     layout.attributes[FIELDS] = dict(layout.vectors)
     with replacing_together(path, comm) as partial:
@@ -116,24 +117,9 @@ def load_mesh(path: Path, case: Case, comm: MPI.Comm) -> fd.MeshGeometry | None:
 
 def load_state(path: Path, record: CheckpointRecord, model: Model) -> State:
     """The state to go on from. The model must be on the mesh of `load_mesh`, if that gave one."""
-    comm, V = model.mesh.comm, model.space
-    if _version(path, comm) == 1:
-        fields, memory = read_version_1(path, model.mesh, record.fields, model.layer_cells)
-        return State(record.time, record.steps, record.rejected, fields, record.scalars, memory)
-    try:
-        with together(comm), h5py.File(path, "r", locking=False) as file:
-            cells, nodes = locate(file, V)
-            vectors = {name: file[file[FIELDS].attrs[name]] for name in record.fields}
-            fields = {name: read_rows(x, nodes, V.block_size) for name, x in vectors.items()}
-            memory = None
-            if AUXILIARY in file:
-                memory = _read_auxiliary(file[AUXILIARY]["pml"], cells[model.layer_cells])
-    except MeshMismatchError:
-        raise InputError(
-            f"{path} was written on another mesh than this case gives now. Resume with the "
-            "version of wavegc that summary.json names, or start again with --overwrite."
-        ) from None
-    return State(record.time, record.steps, record.rejected, fields, record.scalars, memory)
+    read = read_version_1 if _version(path, model.mesh.comm) == 1 else _read_version_2
+    fields, auxiliary = read(path, model, record.fields)
+    return State(record.time, record.steps, record.rejected, fields, record.scalars, auxiliary)
 
 
 def latest_fields(folder: Path, comm: MPI.Comm) -> StoredSolution:
@@ -160,6 +146,29 @@ def _record_text(path: Path) -> bytes:
     with h5py.File(path, "r", locking=False) as file:
         require_version(path, int(file.attrs["format_version"]), FORMAT_VERSION)
         return bytes(file[RECORD][:])
+
+
+def _read_version_2(
+    path: Path, model: Model, names: Iterable[str]
+) -> tuple[dict[str, Vector], dict[str, Array]]:
+    """The named fields and all auxiliary states. Each rank reads its own rows."""
+    try:
+        with together(model.mesh.comm), h5py.File(path, "r", locking=False) as file:
+            cells, nodes = locate(file, model.space)
+            fields = {
+                name: read_rows(file[file[FIELDS].attrs[name]], nodes, model.space.block_size)
+                for name in names
+            }
+            auxiliary = {
+                name: _read_auxiliary(group, cells[model.auxiliary_cells[name]])
+                for name, group in file.get(AUXILIARY, {}).items()
+            }
+    except MeshMismatchError:
+        raise InputError(
+            f"{path} was written on another mesh than this case gives now. Resume with the "
+            "version of wavegc that summary.json names, or start again with --overwrite."
+        ) from None
+    return fields, auxiliary
 
 
 def _auxiliary_datasets(name: str, values: Array, cells: Indices, mesh: Any) -> dict[str, Values]:

@@ -91,7 +91,7 @@ def write_grid(folder: Path, grid: VtkMesh, comm: MPI.Intracomm) -> str:
     }
     own = hashlib.sha256()
     for block in blocks.values():
-        own.update(np.ascontiguousarray(block))
+        own.update(np.ascontiguousarray(block).data)
     name = f"grid-{hashlib.sha256(b''.join(comm.allgather(own.digest()))).hexdigest()[:16]}.h5"
     attributes = {
         "format_version": FORMAT_VERSION,

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import chdir, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 import numpy as np
 
-from wavegc.arrays import Array, Indices, Vector
+from wavegc.arrays import Array, Vector
 from wavegc.output.hdf5.cell_index import read_rows
-from wavegc.space.assembly import to_vector
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+    from wavegc.model.discretise import Model
 
 # Version 1 has one auxiliary state, the matched layers', and a function with each cell's row in it.
 _LAYER_VALUES = "wavegc/memory"
@@ -32,16 +33,16 @@ def firedrake_file(path: Path, comm: MPI.Comm) -> Iterator[fd.CheckpointFile]:
 
 
 def read_version_1(
-    path: Path, mesh: Any, names: Iterable[str], layer_cells: Indices
-) -> tuple[dict[str, Vector], Array | None]:
-    """The fields, and the matched layers' variables if any, on the mesh loaded from this file."""
+    path: Path, model: Model, names: Iterable[str]
+) -> tuple[dict[str, Vector], dict[str, Array]]:
+    """The named fields and the auxiliary states, for a model on the mesh loaded from this file."""
+    mesh, auxiliary = model.mesh, {}
     with firedrake_file(path, mesh.comm) as file:
-        fields = {name: to_vector(file.load_function(mesh, name)) for name in names}
-        if _LAYER_VALUES not in file.h5pyfile:
-            return fields, None
-        rows = file.load_function(mesh, _LAYER_ROWS)
-        own = rows.dat.data_ro[rows.cell_node_map().values[layer_cells, 0]].astype(np.int64)
-        dataset = file.h5pyfile[_LAYER_VALUES]
-        values = read_rows(dataset, own)
-        dataset.id.close()
-    return fields, values
+        fields = {name: model.vector(file.load_function(mesh, name)) for name in names}
+        if _LAYER_VALUES in file.h5pyfile:
+            rows = file.load_function(mesh, _LAYER_ROWS)
+            nodes = rows.cell_node_map().values[model.auxiliary_cells["pml"], 0]
+            dataset = file.h5pyfile[_LAYER_VALUES]
+            auxiliary["pml"] = read_rows(dataset, rows.dat.data_ro[nodes].astype(np.int64))
+            dataset.id.close()
+    return fields, auxiliary

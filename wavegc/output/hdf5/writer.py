@@ -143,7 +143,7 @@ def _write_stripes(file: io.FileIO, data: Values, edges: Indices, comm: MPI.Comm
     holders = np.searchsorted(edges, cuts[:-1], side="right") - 1
     owners, rank = stripe_owner(cuts[:-1], comm), comm.rank
 
-    def own(piece: int) -> Values:
+    def own(piece: np.integer) -> Values:
         return data[cuts[piece] - edges[rank] : cuts[piece + 1] - edges[rank]]
 
     outgoing = np.flatnonzero((holders == rank) & (owners != rank))

@@ -1,6 +1,7 @@
 """Gmsh files read the same in every form, and a bad one gets a message."""
 
 import contextlib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from wavegc.readers.gmsh import read_gmsh
 MESHES = Path(__file__).parents[1] / "meshes"
 PLATES = [f"plate-{form}.msh" for form in ("22", "22-binary", "41", "41-binary", "41-all")]
 SQUARE = ["0 0 0", "1 0 0", "1 1 0", "0 1 0"]
+CUBE = [*SQUARE, "0 0 1", "1 0 1", "1 1 1", "0 1 1"]
+HEXAHEDRON = "5 1 1 2 3 4 5 6 7 8"
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +47,7 @@ def assert_is_the_plate(mesh):
     groups = mesh.groups
     regions = {k: areas[np.isin(mesh.cell_ids, ids)].sum() for k, ids in groups.cells.items()}
     walls = {k: lengths[np.isin(mesh.wall_ids, ids)].sum() for k, ids in groups.facets.items()}
+    assert groups.stray == {}
     assert regions == pytest.approx({"soft": 1, "1": 1, "2": 1, "whole plate": 2, "3": 2})
     assert walls == pytest.approx(
         {"west": 1, "1": 1, "Süd und West": 3, "12": 3, "joint": 0, "13": 0}
@@ -100,12 +104,26 @@ def test_a_node_in_no_cell_is_dropped(read):
     assert mesh.vertices.tolist() == [[0, 0], [1, 0], [1, 1], [0, 1]]
 
 
-UNJOINED = [*SQUARE, "0 0 0", "1 1 0"], ["2 1 1 2 3", "2 1 5 6 4"]
+@pytest.mark.parametrize(
+    ("nodes", "elements", "message"),
+    [
+        (SQUARE, ["3 1 1 2 3 4", "1 7 1 3"], r"line 7 is no edge of a cell near \(0.5, 0.5\)"),
+        ([*SQUARE, "0 0 0", "1 0 0"], ["3 1 1 2 3 4", "1 7 5 6"], r"near \(0.5, 0\)"),
+        (CUBE, [HEXAHEDRON, "3 7 1 2 7 8"], "face 7 is no face of a cell"),
+        (CUBE, [HEXAHEDRON, "2 7 1 2 3", "2 7 1 3 4"], "1 more of its faces"),
+        (CUBE, ["4 1 1 2 3 5", "3 7 1 2 3 4"], "face 7 is no face of a cell"),
+    ],
+    ids=["diagonal", "own nodes", "slanted", "triangles on a cube", "square on a tetrahedron"],
+)
+def test_a_tagged_element_that_is_no_facet_is_reported(read, nodes, elements, message):
+    groups = read(msh(nodes, elements)).groups
+    assert groups.facets == {"7": ()}
+    assert re.search(message, groups.stray["7"])
 
 
-def test_a_thin_wall_is_accepted_if_it_is_in_a_group(read):
-    nodes, cells = UNJOINED
-    assert len(read(msh(nodes, [*cells, "1 7 1 3", "1 7 5 6"])).walls) == 6
+def test_untagged_lines_and_the_curves_of_a_solid_are_not_reported(read):
+    assert read(msh(SQUARE, ["3 1 1 2 3 4", "1 0 1 3"])).groups.stray == {}
+    assert read(msh(CUBE, [HEXAHEDRON, "1 7 1 7", "3 8 1 2 3 4"])).groups.stray == {}
 
 
 @pytest.mark.parametrize(
@@ -121,7 +139,6 @@ def test_a_thin_wall_is_accepted_if_it_is_in_a_group(read):
         (msh(SQUARE, ["3 1 1 2 3 9"]), "node 9"),
         (msh([*SQUARE[:3], "nan 1 0"], ["3 1 1 2 3 4"]), "finite"),
         (msh([*SQUARE, "2 0 0"], ["2 1 1 2 3", "2 1 1 3 4", "2 1 1 5 3"]), "overlap"),
-        (msh(*UNJOINED), r"near \(0.5, 0.5\).*BooleanFragments"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from wavegc.arrays import Array, Indices
 
-# A direction along which the points of a cell do not tie, so that it orders them alike on any
+# No two points of a cell lie equally far along this direction, so it sorts them alike on any
 # partition. Checkpoints store a matched layer's variables in this order: it must not change.
 SKEW = np.array([1, 0.7548776662, 0.5698402910])
 
@@ -39,11 +39,21 @@ class CellMaps:
         nodes = mesh.coordinates.dat.data_ro_with_halos[V.cell_node_map().values]
         return cls(nodes, reference_nodes(V), mesh.ufl_cell().is_simplex)
 
+    @classmethod
+    def through(cls, nodes: Array, reference: Array) -> CellMaps:
+        """The maps with these nodes, on the reference cell that `reference` spans."""
+        return cls(nodes, reference, simplex=bool(reference.sum(axis=1).max() == 1))
+
+    def straightened(self) -> CellMaps:
+        """The first-order maps through the same corners."""
+        corners = np.isin(self.reference, (0, 1)).all(axis=1)
+        return CellMaps(self.nodes[:, corners], self.reference[corners], self.simplex)
+
     def __call__(self, cells: Indices, xi: Array) -> Array:
         return np.asarray(np.einsum("pn,pnx->px", self._shapes(xi), self.nodes[cells]))
 
     def jacobians(self, cells: Indices, xi: Array) -> Array:
-        """d x_i / d xi_j, as [pair, i, j]."""
+        """d x_i / d xi_j, as [pair, i, j]. A single row of `xi` serves all cells."""
         slopes = np.stack([self._shapes(xi, axis) for axis in range(xi.shape[1])], axis=-1)
         return np.asarray(self.nodes[cells].transpose(0, 2, 1) @ slopes)
 
@@ -76,10 +86,22 @@ class CellMaps:
 
     def boxes(self) -> tuple[Array, Array]:
         """Lower and upper corners of boxes that hold the cells."""
-        lower, upper = self.nodes.min(axis=1), self.nodes.max(axis=1)
-        # A quadratic leaves the range of its nodal values by at most half of that range.
-        bulge = (upper - lower) / 2 if self._powers.max() > 1 else 0
-        return lower - bulge, upper + bulge
+        return self.control_points.min(axis=1), self.control_points.max(axis=1)
+
+    @cached_property
+    def control_points(self) -> Array:
+        """The maps' coefficients in the Bernstein basis. A cell lies in their convex hull."""
+        degree, xi, powers = self._powers.max(), self.reference, self._powers
+        if degree == 1:
+            return self.nodes
+        if self.simplex:
+            xi, powers = np.c_[xi, 1 - xi.sum(axis=1)], np.c_[powers, degree - powers.sum(axis=1)]
+        else:
+            xi, powers = np.c_[xi, 1 - xi], np.c_[powers, degree - powers]
+        basis = _monomials(xi, powers)
+        basis *= np.linalg.solve(basis, np.ones(len(basis)))  # scaled to sum to 1
+        first = self.nodes[:, :1]
+        return np.asarray(first + np.linalg.inv(basis) @ (self.nodes - first))
 
     def bounds(self, comm: MPI.Comm) -> Array:
         """The lower and upper corner [2, dim] of the nodes of all ranks."""

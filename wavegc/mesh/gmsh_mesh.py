@@ -11,12 +11,12 @@ from firedrake.petsc import DEFAULT_PARTITIONER
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from wavegc.arrays import Array, Indices
+from wavegc.arrays import Indices
 from wavegc.collective import together
-from wavegc.errors import InputError
 from wavegc.mesh.geometry import CellMaps, reference_nodes
 from wavegc.mesh.tags import CELL_LABEL, FACET_LABEL, boundary_facets, mark
-from wavegc.readers.gmsh import GmshMesh, PhysicalGroups, describe, read_gmsh, row_numbers
+from wavegc.mesh.validity import valid_mesh
+from wavegc.readers.gmsh import GmshMesh, PhysicalGroups, row_numbers
 
 # The corners of Gmsh's tetrahedra and hexahedra, in the order that DMPlex expects.
 _PLEX_ORDER = {4: [1, 0, 2, 3], 8: [0, 3, 2, 1, 4, 5, 6, 7]}
@@ -34,7 +34,7 @@ def imported_mesh(
     if not np.isin(reference, (0, 1)).all():  # some nodes are not corners
         wanted = comm.gather(original) or []
         nodes = comm.scatter([source.nodes[cells] for cells in wanted] if source else None)
-        coarse = _maps(nodes, reference)
+        coarse = CellMaps.through(nodes, reference)
     for _ in range(refine):
         plex.setRefinementUniform(True)
         plex = plex.refine()
@@ -51,41 +51,9 @@ def read_groups(path: Path, comm: MPI.Comm) -> PhysicalGroups:
 
 
 def _read(path: Path, comm: MPI.Comm) -> GmshMesh | None:
-    source = None
+    """The file's mesh on rank 0, and None on the others."""
     with together(comm):
-        if comm.rank == 0:
-            source = read_gmsh(path)
-            maps = _maps(source.nodes, source.reference)
-            _refuse_tangles(maps, path)
-            if source.nodes.shape[1] > source.cells.shape[1]:
-                _refuse_tangles(_straightened(maps), path)
-    return source
-
-
-def _maps(nodes: Array, reference: Array) -> CellMaps:
-    return CellMaps(nodes, reference, simplex=bool(reference.sum(axis=1).max() == 1))
-
-
-def _straightened(maps: CellMaps) -> CellMaps:
-    corners = np.isin(maps.reference, (0, 1)).all(axis=1)
-    return _maps(maps.nodes[:, corners], maps.reference[corners])
-
-
-def _refuse_tangles(maps: CellMaps, path: Path) -> None:
-    """A cell may have either orientation, but only one."""
-    cells, dim = np.arange(len(maps.nodes)), maps.reference.shape[1]
-    middle, *at_nodes = (
-        np.linalg.det(maps.jacobians(cells, np.tile(xi, (len(cells), 1))))
-        for xi in (maps.reference.mean(axis=0), *maps.reference)
-    )
-    flat = np.abs(middle) <= 1e-12 * np.ptp(maps.nodes, axis=1).max(axis=1) ** dim
-    bad = np.flatnonzero(flat | np.any(at_nodes * np.sign(middle) < -1e-8 * np.abs(middle), axis=0))
-    if len(bad):
-        raise InputError(
-            f"mesh.file: {path}: {len(bad)} of its cells are flat or folded, the first near "
-            f"{describe(maps.nodes[bad[0]].mean(axis=0))}. In Gmsh, use smaller cells there, or "
-            "set Mesh.Smoothing = 10 and, for curved cells, Mesh.HighOrderOptimize = 2."
-        )
+        return valid_mesh(path) if comm.rank == 0 else None
 
 
 def _serial_plex(source: GmshMesh | None, comm: MPI.Comm) -> PETSc.DMPlex:
@@ -133,7 +101,7 @@ def _curved(mesh: Any, coarse: CellMaps, refine: int) -> Any:
     straight = fine(cells, reference_nodes(V)[local])
     # Uniform refinement numbers the children of a cell consecutively.
     parents = _origins(mesh.topology.sfBC, mesh.cell_closure[cells, -1]) >> (dim * refine)
-    xi = _straightened(coarse).invert(parents, straight)
+    xi = coarse.straightened().invert(parents, straight)
     bent = coarse(parents, xi)
     # Rounding must not move a node off a straight wall.
     rounding = 1e-13 * np.abs(coarse.nodes[parents]).max(axis=(1, 2))

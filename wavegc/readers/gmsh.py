@@ -1,28 +1,32 @@
-"""A Gmsh file as a checked mesh: cells of one shape, its walls, and its physical groups."""
+"""A Gmsh file as arrays: cells of one shape, boundary facets, and physical groups."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wavegc.arrays import Array, Indices
 from wavegc.errors import InputError
-from wavegc.readers.msh import Contents, ElementBlock, MshError, Shape, parse_msh
+from wavegc.readers.msh import ElementBlock, ElementType, MshError, MshFile, parse_msh
 
 Groups = dict[str, tuple[int, ...]]
 
+JOIN_PARTS = "In Gmsh, join the parts with BooleanFragments or Coherence, and mesh again."
+
 # In Gmsh's order: a cell's corners in the unit cell; then, as sets of corners, its facets and
 # the edges, faces and volume in whose middles the further nodes of a second-order cell lie.
+# A facet's corners run anticlockwise: around the cell in 2D, and as seen from outside in 3D.
 _TOPOLOGY = {
     "triangles": ("00 10 01", "01 12 20", "01 12 20"),
     "quadrilaterals": ("00 10 11 01", "01 12 23 30", "01 12 23 30 0123"),
-    "tetrahedra": ("000 100 010 001", "012 013 023 123", "01 12 20 30 32 31"),
+    "tetrahedra": ("000 100 010 001", "021 013 032 123", "01 12 20 30 32 31"),
     "hexahedra": (
         "000 100 110 010 001 101 111 011",
-        "0123 0154 0374 1265 2376 4567",
+        "0321 0154 0473 1265 2376 4567",
         "01 03 04 12 15 23 26 37 45 47 56 67 0123 0154 0374 1265 2376 4567 01234567",
     ),
 }
@@ -34,11 +38,17 @@ class PhysicalGroups:
 
     Groups may overlap, so each combination of groups that occurs has an id, and so has "in no
     group". Only exterior facets have ids: a group of inner facets stands for none.
+
+    `stray` describes, by name and by number, each group that holds lines (in 3D, faces) which are
+    no facet of any cell. `thin_walls` has the places where parts touch along tagged facets, each
+    by the ids on its two sides.
     """
 
     cells: Groups
     facets: Groups
     exterior_ids: tuple[int, ...]
+    stray: dict[str, str]
+    thin_walls: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,8 @@ class GmshMesh:
     """`cells` and `walls` (the exterior facets) are rows of numbers of `vertices`.
 
     A cell's shape is the polynomial that takes `reference` [n, dim] to its `nodes` [n, dim].
+    `local_facets` lists the corners of the reference cell's facets. `facet_numbers` [cell, local
+    facet] are equal where two cells share a facet; the walls come in the order of the others.
     """
 
     vertices: Array
@@ -55,6 +67,8 @@ class GmshMesh:
     wall_ids: Indices
     nodes: Array
     reference: Array
+    local_facets: Indices
+    facet_numbers: Indices
     groups: PhysicalGroups
 
 
@@ -82,26 +96,45 @@ def describe(point: Array) -> str:
     return "(" + ", ".join(f"{x:.8g}" for x in point) + ")"
 
 
-def _mesh(contents: Contents) -> GmshMesh:
+def _mesh(contents: MshFile) -> GmshMesh:
     shape = _cell_shape(contents.blocks)
-    elements, physical = _elements(contents, shape.dim, shape.nodes)
+    blocks = [block for block in contents.blocks if block.shape == shape]
+    elements, physical = _elements(contents, blocks, shape.nodes)
+    # Format 2.2 lists a cell once for each of its groups.
     numbers = row_numbers(elements[:, : shape.corners])
     elements = elements[np.unique(numbers, return_index=True)[1]]
     cell_ids, regions = _ids(len(elements), numbers, physical)
     nodes = _in_space(contents.coordinates[elements], shape)
     used, cells = np.unique(elements[:, : shape.corners], return_inverse=True)
-    walls, wall_ids, boundaries = _walls(contents, elements, shape)
+    local = np.array(_digits(_TOPOLOGY[shape.name][1]))
+    facets = elements[:, local].reshape(-1, local.shape[1])
+    facet_numbers, tagged, physical, stray = _match_facets(contents, facets, shape.dim)
+    is_wall = _is_wall(facet_numbers, facets, contents.coordinates[:, : shape.dim])
+    wall_of = np.full(len(facets) + len(tagged) + 1, -1)  # The last entry serves stray facets.
+    wall_of[facet_numbers[is_wall]] = np.arange(is_wall.sum())
+    wall_ids, boundaries = _ids(is_wall.sum(), wall_of[tagged], physical)
     groups = PhysicalGroups(
         cells=_named(regions, contents.names, shape.dim),
         facets=_named(boundaries, contents.names, shape.dim - 1),
         exterior_ids=tuple(np.unique(wall_ids).tolist()),
+        stray=stray,
     )
-    vertices, walls = contents.coordinates[used, : shape.dim], np.searchsorted(used, walls)
-    cells = cells.reshape(len(elements), -1)
-    return GmshMesh(vertices, cells, cell_ids, walls, wall_ids, *_geometry(nodes, shape), groups)
+    nodes, reference = _geometry(nodes, shape)
+    return GmshMesh(
+        vertices=contents.coordinates[used, : shape.dim],
+        cells=cells.reshape(len(elements), -1),
+        cell_ids=cell_ids,
+        walls=np.searchsorted(used, facets[is_wall]),
+        wall_ids=wall_ids,
+        nodes=nodes,
+        reference=reference,
+        local_facets=local,
+        facet_numbers=facet_numbers.reshape(len(elements), -1),
+        groups=groups,
+    )
 
 
-def _cell_shape(blocks: list[ElementBlock]) -> Shape:
+def _cell_shape(blocks: list[ElementBlock]) -> ElementType:
     shapes = {block.shape for block in blocks if len(block.nodes)}
     dim = max((shape.dim for shape in shapes), default=0)
     if dim < 2:
@@ -123,9 +156,8 @@ def _cell_shape(blocks: list[ElementBlock]) -> Shape:
     return shape
 
 
-def _elements(contents: Contents, dim: int, width: int) -> tuple[Indices, Indices]:
+def _elements(contents: MshFile, blocks: list[ElementBlock], width: int) -> tuple[Indices, Indices]:
     """The first `width` nodes, as rows of the coordinates, and the physical number of each."""
-    blocks = [b for b in contents.blocks if b.shape.dim == dim and b.shape.nodes >= width]
     tags = np.concatenate([np.empty((0, width), np.int64), *(b.nodes[:, :width] for b in blocks)])
     missing = tags[~np.isin(tags, contents.node_tags)]
     if len(missing):
@@ -135,7 +167,7 @@ def _elements(contents: Contents, dim: int, width: int) -> tuple[Indices, Indice
     return rows, np.concatenate([np.empty(0, np.int64), *(b.physical for b in blocks)])
 
 
-def _in_space(nodes: Array, shape: Shape) -> Array:
+def _in_space(nodes: Array, shape: ElementType) -> Array:
     """Drop z from the nodes [cell, n, 3] of a 2D mesh."""
     if not np.all(np.abs(nodes) < 1e100):
         raise MshError("a node's coordinate is not a finite number. Save it from Gmsh again.")
@@ -148,43 +180,55 @@ def _in_space(nodes: Array, shape: Shape) -> Array:
     return nodes[..., : shape.dim]
 
 
-def _walls(
-    contents: Contents, elements: Indices, shape: Shape
-) -> tuple[Indices, Indices, dict[int, tuple[int, ...]]]:
-    """The facets that only one cell has, their ids, and the ids of each physical number."""
-    local = np.array(_digits(_TOPOLOGY[shape.name][1]))
-    facets = elements[:, local].reshape(-1, local.shape[1])
-    tagged, physical = _elements(contents, shape.dim - 1, local.shape[1])
-    numbers, tagged_numbers = np.split(row_numbers(np.vstack([facets, tagged])), [len(facets)])
+def _match_facets(
+    contents: MshFile, facets: Indices, dim: int
+) -> tuple[Indices, Indices, Indices, dict[str, str]]:
+    """Number the cells' facets and the file's lines (in 3D, faces), so that equal ones agree.
+
+    Returns both numberings, the physical numbers of the second, and `PhysicalGroups.stray`.
+    A line or face that matches no facet has the number -1.
+    """
+    # Rows of four hold every shape: a line or a triangle repeats its highest node.
+    rows, groups = [np.empty((0, 4), np.int64)], [np.empty(0, np.int64)]
+    for corners in (2,) if dim == 2 else (3, 4):
+        blocks = [b for b in contents.blocks if b.shape.corners == corners and b.shape.dim < dim]
+        nodes, physical = _elements(contents, blocks, corners)
+        rows.append(np.pad(np.sort(nodes), ((0, 0), (0, 4 - corners)), "edge"))
+        groups.append(physical)
+    tagged, physical, width = np.vstack(rows), np.concatenate(groups), facets.shape[1]
+    numbers = row_numbers(np.vstack([facets, tagged[:, :width]]))
+    facet_numbers, tagged_numbers = np.split(numbers, [len(facets)])
+    is_stray = ~np.isin(tagged_numbers, facet_numbers) | (tagged[:, width - 1] != tagged[:, -1])
+    tagged_numbers[is_stray] = -1
+    stray = {}
+    for number in np.unique(physical[is_stray & (physical > 0)]).tolist():
+        first, *others = tagged[is_stray & (physical == number)]
+        place = describe(contents.coordinates[np.unique(first), :dim].mean(axis=0))
+        name = contents.names.get((dim - 1, number))
+        text = _stray_message(f"{number} ('{name}')" if name else str(number), place, others, dim)
+        stray |= dict.fromkeys([str(number), name or str(number)], text)
+    return facet_numbers, tagged_numbers, physical, stray
+
+
+def _stray_message(group: str, place: str, others: list[Indices], dim: int) -> str:
+    kind, facet, entity, part = (
+        ("line", "edge", "curve", "surface") if dim == 2 else ("face", "face", "surface", "volume")
+    )
+    more = f", and at {len(others)} more of its {kind}s" if others else ""
+    return (
+        f"{kind} {group} is no {facet} of a cell near {place}{more}: no cell has a side with "
+        f"these nodes. In Gmsh, make the {entity} a part of the meshed {part} with "
+        "BooleanFragments, or take it out of its physical group."
+    )
+
+
+def _is_wall(numbers: Indices, facets: Indices, coordinates: Array) -> NDArray[np.bool_]:
+    """Which facets belong to one cell only."""
     sides = np.bincount(numbers)[numbers]
-    coordinates = contents.coordinates[:, : shape.dim]
     if sides.max() > 2 or sides.min() > 1:
         place = describe(coordinates[facets[sides.argmax()]].mean(axis=0))
-        raise MshError(f"its cells overlap near {place}. {_FUSE}")
-    walls = facets[sides == 1]
-    wall_of = np.full(len(facets) + len(tagged), -1)
-    wall_of[numbers[sides == 1]] = np.arange(len(walls))
-    members = wall_of[tagged_numbers]
-    untagged = np.delete(walls, members[(members >= 0) & (physical > 0)], axis=0)
-    _refuse_cracks(coordinates[untagged].mean(axis=1))
-    return walls, *_ids(len(walls), members, physical)
-
-
-_FUSE = "In Gmsh, join the parts with BooleanFragments or Coherence, and mesh again."
-
-
-def _refuse_cracks(centres: Array) -> None:
-    """Two walls in one place reflect every wave, and are seldom meant unless they are named."""
-    if len(centres) < 2:
-        return
-    rounded = np.round((centres - centres[0]) / (1e-9 * np.ptp(centres, axis=0).max() or 1))
-    _, first, counts = np.unique(rounded, axis=0, return_index=True, return_counts=True)
-    if counts.max() > 1:
-        raise MshError(
-            f"two parts touch near {describe(centres[first[counts.argmax()]])} but share no "
-            f"nodes, so no wave could cross. {_FUSE} If a thin wall is meant there, put it in a "
-            "physical group."
-        )
+        raise MshError(f"its cells overlap near {place}. {JOIN_PARTS}")
+    return np.asarray(sides == 1)
 
 
 def _ids(
@@ -221,7 +265,7 @@ def _named(ids: dict[int, tuple[int, ...]], names: dict[tuple[int, int], str], d
     return groups | {str(number): ids[number] for number in ids if str(number) not in groups}
 
 
-def _geometry(nodes: Array, shape: Shape) -> tuple[Array, Array]:
+def _geometry(nodes: Array, shape: ElementType) -> tuple[Array, Array]:
     """The nodes and reference nodes of full second-order cells, or the corners if none bends."""
     corners, _, middles = map(_digits, _TOPOLOGY[shape.name])
     reference, straight = np.array(corners, np.float64), nodes[:, : shape.corners]

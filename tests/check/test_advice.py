@@ -8,7 +8,7 @@ import pytest
 import scipy.linalg
 from mpi4py import MPI
 
-from tests.space.solving import dense, nodal, run
+from tests.space.solving import box, build, dense, nodal, run
 from wavegc.case.document import override
 from wavegc.case.load import parse_case
 from wavegc.check.advice import warnings
@@ -42,6 +42,8 @@ def model(*settings):
         ["time.step=0.1", "time.tolerance=1e-4", "receivers.interval=0.004"],
         [f"source.0={{position=[300, 250], wavelet='{RICKER}'}}"],
         ["source=[]"],
+        ["boundary.ymax=neumann", "source.0.position=[300, 500]", "receivers.positions.1=[9, 500]"],
+        ["source.0.position=[300, 499]", "receivers.positions.1=[1, 1]"],
         ["material.speed=2", "time.end=500", "time.step=4", "source.0.frequency=0.01"],
     ],
 )
@@ -69,6 +71,8 @@ def test_a_sound_case_gets_no_warning(settings):
         ([PML, "boundary.xmax={type='pml', width=50}"], "at xmax is thin, 1 cells.*width = 150"),
         ([PML, "source.0.position=[300, 400]"], "source.0.position: .*inside a matched layer"),
         ([PML, "receivers.positions.1=[900, 250]"], "receivers: .*1 of them, first 'R2'"),
+        (["source.0.position=[310, 500]"], "source.0.position: .*fixed .*'ymax'.*neumann"),
+        (["receivers.line={from=[0, 7], to=[0, 99], count=5}"], "receivers: .*'xmin'.*4 more"),
     ],
 )
 def test_a_doubtful_case_gets_its_warning_first(settings, doubt):
@@ -81,6 +85,40 @@ def test_a_trace_that_begins_before_zero_needs_a_delay(tmp_path):
     source = f"source.0={{position=[300, 250], wavelet={{file='{tmp_path}/w.dat'}}}}"
     assert "Set delay = 0.15." in warnings(model(source))[0]
     assert warnings(model(source, "source.0.delay=0.15")) == []
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "expected"),
+    [
+        (0, 0.3, []),
+        (0, 0.25, ["ends far from zero, at 100 % .*t = 0.25 "]),
+        (0.05, 0.3, ["begins far from zero, at 100 % .*t = 0.05 "]),
+        (0, 0.55, []),  # The run is over before the jump.
+    ],
+)
+def test_a_wavelet_that_jumps_gets_that_warning_and_no_other(tmp_path, first, last, expected):
+    times = np.linspace(first, last, 201)
+    np.savetxt(tmp_path / "w.dat", np.c_[times, np.sin(np.pi * times / 0.1) ** 4])
+    found = warnings(
+        model(f"source.0={{position=[300, 250], wavelet={{file='{tmp_path}/w.dat'}}}}")
+    )
+    assert len(found) == len(expected)
+    assert all(map(re.search, expected, found))
+
+
+@pytest.mark.parallel([1, 3])
+def test_points_on_a_fixed_side_are_found_in_any_mesh():
+    for cell, family in [("triangle", "DG"), ("hexahedron", "CG"), ("tetrahedron", "CG")]:
+        z = [] if cell == "triangle" else [0.5]
+        places = [[x, y, *z] for x, y in [(0.5, 1), (0.3, 1), (1, 0), (0.5, 0), (0.5, 0.999)]]
+        built = build(
+            mesh=box(cell, 2),
+            space={"family": family, "degree": 1},
+            boundary={"ymin": "neumann"},
+            receivers={"positions": places},
+        )
+        (found,) = warnings(built)
+        assert re.search("'R1' lies on .*'ymax'.* 2 more", found)
 
 
 @pytest.mark.parametrize(

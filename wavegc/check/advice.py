@@ -13,35 +13,38 @@ from wavegc.case.schema import Case
 from wavegc.case.sources import SampledWavelet, Source
 from wavegc.case.stations import receivers
 from wavegc.case.wavelets import wavelet
+from wavegc.check.boundaries import mesh_groups, points_on_fixed_sides
 from wavegc.check.resolution import TOLERABLE, Resolution
-from wavegc.check.spectrum import distinct_wavelets, sample_times
+from wavegc.check.spectrum import distinct_wavelets, jumps, sample_times
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
 from wavegc.space.pml.damping import LayerDamping
 
 _CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
 _LAYER_CELLS, _LAYER_POINTS = 2, 6  # the least across a matched layer
-_MOST_OF_A_KIND = 3
+_MOST_SHOWN = 3  # warnings of one kind
 
 
 def warnings(model: Model) -> list[str]:
-    """Each names a key, the doubt and a cure. Collective, and the same on all ranks."""
+    """Each names a key, what looks wrong, and a cure. Collective, and the same on all ranks."""
     resolution = Resolution.of(model)
     kinds = (
         _units(resolution, float(np.ptp(model.domain.bounds, axis=0).max())),
         _grids(model.case, model.domain.bounds.shape[1]),
+        mesh_groups(model.case, model.domain),
         _wavelets(model.case),
-        _coarseness(resolution),
+        _under_resolution(resolution),
         _layers(model),
+        points_on_fixed_sides(model),
     )
     return [text for kind in kinds for text in _first_few(list(kind))]
 
 
 def _first_few(texts: list[str]) -> list[str]:
-    if len(texts) <= _MOST_OF_A_KIND + 1:
+    if len(texts) <= _MOST_SHOWN + 1:
         return texts
-    *first, last = texts[:_MOST_OF_A_KIND]
-    return [*first, f"{last} ({len(texts) - _MOST_OF_A_KIND} more like this.)"]
+    *first, last = texts[:_MOST_SHOWN]
+    return [*first, f"{last} ({len(texts) - _MOST_SHOWN} more like this.)"]
 
 
 def _units(resolution: Resolution, extent: float) -> Iterator[str]:
@@ -61,7 +64,7 @@ def _units(resolution: Resolution, extent: float) -> Iterator[str]:
         )
 
 
-def _coarseness(resolution: Resolution) -> Iterator[str]:
+def _under_resolution(resolution: Resolution) -> Iterator[str]:
     case, band = resolution.case, resolution.band
     if band is None or case.exact:  # With [exact], the run measures its own error.
         return
@@ -92,7 +95,7 @@ def _coarseness(resolution: Resolution) -> Iterator[str]:
 def _grids(case: Case, dim: int) -> Iterator[str]:
     for key, value in entries(case.material, "material"):
         if isinstance(value, Grid):
-            yield from (f"{key}: {doubt}" for doubt in value.load(dim).warnings)
+            yield from (f"{key}: {problem}" for problem in value.load(dim).warnings)
 
 
 def _wavelets(case: Case) -> Iterator[str]:
@@ -100,12 +103,19 @@ def _wavelets(case: Case) -> Iterator[str]:
     for number, source in distinct_wavelets(case).items():
         if source.wavelet != "ricker" and source.frequency is not None:
             yield f"source.{number}.frequency: only a Ricker wavelet uses it. Remove it."
-        if doubt := _timing(source, run):
-            yield f"source.{number}: {doubt}"
+        if problem := _start_problem(source, run):
+            yield f"source.{number}: {problem}"
+        for word, (time, share) in jumps(source, case.time.end).items():
+            if time > 0:  # A jump at t = 0 has just had its warning.
+                yield (
+                    f"source.{number}: the wavelet {word} far from zero, at {100 * share:.3g} % "
+                    f"of its peak, and is zero beyond its samples. The jump at t = {time:.6g} "
+                    "excites ripples. Taper the samples to zero, or extend them over the whole run."
+                )
 
 
-def _timing(source: Source, run: Array) -> str | None:
-    """Whether the wavelet has begun before the run, or does not sound within it."""
+def _start_problem(source: Source, run: Array) -> str | None:
+    """A warning if the wavelet is undefined, is cut off at t = 0, or is zero during the run."""
     delay, signal = source.delay or 0.0, wavelet(source)
     if isinstance(source.wavelet, SampledWavelet):
         times = source.wavelet.samples()[0] + delay
@@ -134,18 +144,18 @@ def _timing(source: Source, run: Array) -> str | None:
 
 
 def _layers(model: Model) -> Iterator[str]:
-    stretch, case = model.layer, model.case
-    if stretch is None:
+    layer, case = model.layer, model.case
+    if layer is None:
         return
-    yield from _thin_layers(model, stretch)
+    yield from _thin_layers(model, layer)
     for number, source in enumerate(case.sources):
-        if source.position and stretch.damping(np.array(source.position)).any():
+        if source.position and layer.damping(np.array(source.position)).any():
             yield (
                 f"source.{number}.position: it lies inside a matched layer (pml), which absorbs "
                 "its waves at once. The layers are within the mesh: move it, or enlarge the mesh."
             )
     stations = receivers(case, model.mesh.geometric_dimension)
-    inside = np.flatnonzero(stretch.damping(stations.positions).any(axis=1))
+    inside = np.flatnonzero(layer.damping(stations.positions).any(axis=1))
     if len(inside):
         yield (
             f"receivers: a matched layer (pml) holds {len(inside)} of them, first "
@@ -154,13 +164,13 @@ def _layers(model: Model) -> Iterator[str]:
         )
 
 
-def _thin_layers(model: Model, stretch: LayerDamping) -> Iterator[str]:
+def _thin_layers(model: Model, layer: LayerDamping) -> Iterator[str]:
     nodes, comm = CellMaps.of(model.mesh).nodes, model.mesh.comm
     needed = max(_LAYER_CELLS, _LAYER_POINTS / model.case.space.degree)
     thin: dict[str, list[str]] = {}
-    for side, axis in np.argwhere(stretch.widths):
-        width, along = stretch.widths[side, axis], nodes[..., axis]
-        reached = np.abs(along - stretch.bounds[side, axis]).min(axis=1) < width / 2
+    for side, axis in np.argwhere(layer.widths):
+        width, along = layer.widths[side, axis], nodes[..., axis]
+        reached = np.abs(along - layer.bounds[side, axis]).min(axis=1) < width / 2
         total, count = comm.allreduce(np.array([np.ptp(along[reached], 1).sum(), reached.sum()]))
         size = total / count
         if width < 0.99 * needed * size:

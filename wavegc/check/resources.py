@@ -1,4 +1,4 @@
-"""How much memory and disk a case needs, known before anything large is built."""
+"""The size of a case and the memory and disk that it needs, known before it is built."""
 
 from __future__ import annotations
 
@@ -6,30 +6,21 @@ import math
 import os
 import resource
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from mpi4py import MPI
 
 from wavegc.case.schema import Case
+from wavegc.check.indices import Size, index_overflow
 from wavegc.collective import on_root
 from wavegc.errors import InputError
+from wavegc.mesh.validity import valid_mesh
 from wavegc.physics.catalogue import EQUATIONS
-from wavegc.readers.gmsh import read_gmsh
 from wavegc.solvers.galerkin.scheme import Scheme
 
 INTERPRETER_BYTES = 350 * 10**6  # a rank, in the smallest run
 _CELL_BYTES = {2: 800, 3: 2200}  # the mesh's topology and numberings
 _STORED_CELL_BYTES = {2: 330, 3: 700}  # the same, in a checkpoint
-
-
-@dataclass(frozen=True)
-class Size:
-    """A discretisation's counts. For a mesh file, `unknowns` is a little short."""
-
-    dim: int
-    cells: int
-    unknowns: int
 
 
 def size_of(case: Case, comm: MPI.Comm) -> Size:
@@ -46,25 +37,34 @@ def size_of(case: Case, comm: MPI.Comm) -> Size:
         shared = math.prod(r * count + 1 for count in counts)
     own = cells * (math.comb(r + dim, dim) if simplex else (r + 1) ** dim)
     nodes = own if case.space.family == "DG" else shared
-    return Size(dim, cells, nodes * EQUATIONS[case.equation].components(dim))
+    return Size(dim, simplex, cells, nodes * EQUATIONS[case.equation].components(dim))
 
 
-def require_memory(case: Case, comm: MPI.Comm, solver_bytes: int = 0) -> int:
-    """The bytes that a run needs on all ranks together. InputError if they are not to be had.
+def require_memory(
+    case: Case, comm: MPI.Comm, solver_bytes: int = 0, method: str | None = None
+) -> int:
+    """The bytes that a run needs on all ranks. InputError if it exceeds memory or PETSc's indices.
 
-    Without the solver's share this is a lower bound, to be tried before the mesh is built.
+    Without the chosen solver's bytes and method this is a lower bound, which can be tried before
+    the mesh is built.
     """
     size = size_of(case, comm)
-    least = 8 * size.unknowns * (12 + 4 * Scheme.parse(case.time.scheme).degree)
+    degree = Scheme.parse(case.time.scheme).degree if case.time.is_galerkin else 0
+    least = 8 * size.unknowns * (12 + 4 * degree)
     data = size.cells * _CELL_BYTES[size.dim] + max(least, solver_bytes)
     needed, there = data + comm.size * INTERPRETER_BYTES, available_memory(comm)
+    overflow = index_overflow(case, size, comm.size, method or case.solver.method)
+    problem = f"mesh: {size.cells:,} cells with {size.unknowns:,} unknowns"
+    smaller = "Lower mesh.cells, mesh.refine or space.degree"
     if data > there:
         solver = ', choose solver.method = "matrix-free"' * (solver_bytes > 5 * least)
         raise InputError(
-            f"mesh: {size.cells:,} cells with {size.unknowns:,} unknowns need about "
-            f"{in_units(needed)} of memory or more, and there is {in_units(there)}. Lower "
-            f"mesh.cells, mesh.refine or space.degree{solver}, or run on more machines."
+            f"{problem} need about {in_units(needed)} of memory or more, and there is "
+            f"{in_units(there)}. {smaller}{solver}, or run on more machines."
+            + (f" Even there, {overflow}." if overflow else "")
         )
+    if overflow:
+        raise InputError(f"{problem} are too many: {overflow}. Or {smaller.lower()}.")
     return needed
 
 
@@ -105,7 +105,7 @@ def in_units(size: float) -> str:
 
 
 def _file_cells(path: Path) -> tuple[int, int, bool]:
-    mesh = read_gmsh(path)
+    mesh = valid_mesh(path)
     dim = mesh.vertices.shape[1]
     return dim, len(mesh.cells), mesh.cells.shape[1] == dim + 1
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wavegc.arrays import Array
 from wavegc.case.schema import Case
-from wavegc.case.sources import Source
+from wavegc.case.sources import SampledWavelet, Source
 from wavegc.case.wavelets import wavelet
 from wavegc.formulas.formula import Formula
 
@@ -17,6 +17,7 @@ from wavegc.formulas.formula import Formula
 # has fallen to 3.3 % of its peak. Other signals are held to the same level.
 RICKER_REACH = 2.5
 _EDGE_LEVEL = RICKER_REACH**2 * np.exp(1 - RICKER_REACH**2)
+_JUMP = 0.01  # of the peak: a larger first or last sample is a jump from or to zero
 
 
 @dataclass(frozen=True, order=True)
@@ -28,15 +29,15 @@ class Band:
 
 
 def band(case: Case, bounds: Array, speed: float) -> Band | None:
-    """That of the source or data with the shortest waves. None if nothing oscillates."""
+    """The band of the source or data with the shortest waves. None if nothing oscillates."""
     points = np.random.default_rng(0).uniform(bounds[0], bounds[1], (2**14, bounds.shape[1]))
     with np.errstate(all="ignore"):
-        bands = [*_driven(case, points), *_free(case, points, speed)]
+        bands = [*_forcing_bands(case, points), *_field_bands(case, points, speed)]
     return max((found for found in bands if 0 < found.highest < np.inf), default=None)
 
 
 def sample_times(case: Case) -> Array:
-    """Even times over the run, far closer than its steps."""
+    """Evenly spaced times over the run, much closer together than its steps."""
     steps = len(case.time.nodes or ()) or case.time.end / (case.time.step or case.time.end)
     least = 2**16 if case.time.tolerance else 2**12
     return np.linspace(0, case.time.end, int(np.clip(16 * steps, least, 2**18)))
@@ -51,7 +52,24 @@ def distinct_wavelets(case: Case) -> dict[int, Source]:
     return dict(first.values())
 
 
-def _driven(case: Case, points: Array) -> Iterator[Band]:
+def jumps(source: Source, end: float) -> dict[str, tuple[float, float]]:
+    """Where a sampled wavelet "begins" or "ends" far from zero, up to the time `end`.
+
+    Each is a time, and the sample there as a share of the peak.
+    """
+    if not isinstance(source.wavelet, SampledWavelet):
+        return {}
+    times, values = source.wavelet.samples()
+    times, sizes = times + (source.delay or 0.0), np.abs(values)
+    return {
+        word: (float(times[i]), float(sizes[i] / sizes.max()))
+        for word, i in (("begins", 0), ("ends", -1))
+        if sizes[i] > _JUMP * sizes.max() and 0 <= times[i] < end * (1 - 1e-9)
+    }
+
+
+def _forcing_bands(case: Case, points: Array) -> Iterator[Band]:
+    """The bands of the sources and of the boundary data."""
     times = sample_times(case)
     formulas = [formula for side in case.boundary.values() for formula in side.value or ()]
     formulas += [formula for source in case.sources for formula in source.expression or ()]
@@ -59,18 +77,33 @@ def _driven(case: Case, points: Array) -> Iterator[Band]:
         if source.wavelet == "ricker" and source.frequency:
             yield Band(RICKER_REACH * source.frequency, source.frequency)
         else:
-            yield _of_signal(wavelet(source)(times, 0), case.time.end)
+            yield _of_wavelet(source, times)
     for formula in formulas:
         if "t" in formula.variables:
-            # Its signal where it is strongest
+            # The formula's time history at the point where it is largest
             strength = np.abs(formula(points[:1024], times[:: len(times) // 61, None]))
             place = points[np.nan_to_num(strength, posinf=0).max(axis=0).argmax()]
             yield _of_signal(formula(place, times), case.time.end)
 
 
+def _of_wavelet(source: Source, times: Array) -> Band:
+    """Without the jumps at the ends of its samples, which no mesh resolves and get a warning."""
+    cuts = {word: time for word, (time, _) in jumps(source, times[-1]).items()}
+    first, last = cuts.get("begins", 0.0), cuts.get("ends", times[-1])
+    values = wavelet(source)(np.linspace(first, last, len(times)), 0)
+    if "begins" in cuts:
+        values = values * _fade_out(len(values))[::-1]
+    return _of_signal(values, last - first) if last > first else Band(0.0, 0.0)
+
+
+def _fade_out(count: int) -> Array:
+    """1 for the first half of the samples, and then smoothly down to 0."""
+    return np.asarray(np.sin(np.pi / 2 * np.clip(np.linspace(2, 0, count), 0, 1)) ** 2)
+
+
 def _of_signal(values: Array, duration: float) -> Band:
     # Faded out, since the end of the run is no jump in the signal.
-    fade = np.sin(np.pi / 2 * np.clip(np.linspace(2, 0, len(values)), 0, 1)) ** 2
+    fade = _fade_out(len(values))
     length = 4 * len(values)
     amplitudes = np.abs(np.fft.rfft(np.nan_to_num(values, posinf=0, neginf=0) * fade, length))
     if not amplitudes.max() > 0:
@@ -80,22 +113,22 @@ def _of_signal(values: Array, duration: float) -> Band:
     return Band(float(highest), float(frequencies[amplitudes.argmax()]))
 
 
-def _free(case: Case, points: Array, speed: float) -> Iterator[Band]:
-    """Fields that are given in space, by their Rayleigh quotients."""
+def _field_bands(case: Case, points: Array, speed: float) -> Iterator[Band]:
+    """The bands of the initial data and of an exact solution, from their Rayleigh quotients."""
     axes = "xyz"[: points.shape[1]]
     if case.exact:
         times = np.linspace(0, case.time.end, len(points))
-        rate = _mean_rate(case.exact.u, "t", points, times)
+        rate = _mean_frequency(case.exact.u, "t", points, times)
         yield Band(rate, rate)
     for field in (case.initial.u, case.initial.v):
-        rate = speed * _mean_rate(field or (), axes, points, 0.0)
+        rate = speed * _mean_frequency(field or (), axes, points, 0.0)
         yield Band(rate, rate)
 
 
-def _mean_rate(
+def _mean_frequency(
     field: tuple[Formula, ...], variables: str, points: Array, t: Array | float
 ) -> float:
-    """Cycles a unit of the variables: |derivative| / (2π |field|), in the mean square."""
+    """A mean frequency or wavenumber, in cycles: ‖derivative‖ / (2π ‖field‖)."""
 
     def squared(formulas: list[Formula]) -> np.float64:
         return np.nansum([formula(points, t) ** 2 for formula in formulas])

@@ -34,21 +34,21 @@ def execute(args: argparse.Namespace) -> int:
 
     comm = MPI.COMM_WORLD
     require_memory(case, comm)
-    lines, doubts = _examine(case)
+    lines, warnings = _report(case)
     if comm.rank == 0:
         print("\n".join(f"{label:<21}{text}" for label, text in lines), flush=True)
-        for doubt in doubts:
-            print(f"warning: {doubt}", file=sys.stderr, flush=True)
-        print(f"{args.case} is valid{', but see above' if doubts else ''}.")
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr, flush=True)
+        print(f"{args.case} is valid{', but see above' if warnings else ''}.")
     return 0
 
 
-def _examine(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
+def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     """The report's labelled lines, and the warnings."""
     from mpi4py import MPI
 
     from wavegc.case.stations import receivers
-    from wavegc.check.advice import warnings
+    from wavegc.check import advice
     from wavegc.check.resolution import Resolution
     from wavegc.check.resources import disk_needed, in_units, require_memory, size_of
     from wavegc.model.discretise import discretise
@@ -61,7 +61,7 @@ def _examine(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     if stations.names:
         Probe(model.space, stations.positions, [f"receiver '{name}'" for name in stations.names])
     choice = choose_solver(model)
-    memory = require_memory(case, comm, choice.memory_bytes)
+    memory = require_memory(case, comm, choice.memory_bytes, choice.method)
     disk = disk_needed(case, size, len(stations.names))
     parts = ", ".join(f"{in_units(amount)} {kind}" for kind, amount in disk.items() if amount)
     space = f"{case.space.family} of degree {case.space.degree}, {case.space.mass} mass"
@@ -75,7 +75,7 @@ def _examine(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
         ("memory", f"about {in_units(memory)} on {comm.size} rank{'s' * (comm.size > 1)}"),
         ("disk", f"about {in_units(sum(disk.values()))}: {parts}"),
     ]
-    return lines, warnings(model)
+    return lines, advice.warnings(model)
 
 
 def _steps(case: Case) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import firedrake as fd
@@ -26,7 +26,7 @@ class Domain:
 
     Every exterior facet carries exactly one of `exterior_ids`, and no interior facet carries any.
     Groups may overlap, so two keys may share ids. `interfaces` are the keys of groups of facets
-    that lie wholly inside the domain.
+    that hold no exterior facet. `stray` and `thin_walls` are as in `PhysicalGroups`.
     """
 
     mesh: Any
@@ -35,13 +35,17 @@ class Domain:
     bounds: NDArray[np.float64]
     exterior_ids: tuple[int, ...]
     interfaces: tuple[str, ...] = ()
+    stray: dict[str, str] = field(default_factory=dict)
+    thin_walls: dict[tuple[int, int], str] = field(default_factory=dict)
 
     def boundary_ids(self, key: str | int) -> tuple[int, ...]:
         """The ids for `ds` and boundary conditions, of a boundary's name or number."""
         known = {**dict.fromkeys(self.interfaces, ()), **self.boundaries}
-        ids = known.get(_spelling(key, known))
+        ids = known.get(_key_in_mesh(key, known))
         if ids is None:
             raise InputError(_unknown(f"boundary.{key}", "boundary", key, self.boundaries))
+        if cause := self.stray.get(_key_in_mesh(key, known)):
+            raise InputError(f"boundary.{key}: {cause}")
         if not ids:
             raise InputError(
                 f"boundary.{key}: this group lies inside the mesh, so it is not a wall and takes "
@@ -51,7 +55,7 @@ class Domain:
 
     def region_ids(self, key: str | int) -> tuple[int, ...]:
         """The ids for `dx`, of a region's name or number."""
-        ids = self.regions.get(_spelling(key, self.regions))
+        ids = self.regions.get(_key_in_mesh(key, self.regions))
         if ids is None:
             raise InputError(_unknown(f"material.regions.{key}", "region", key, self.regions))
         return ids
@@ -72,6 +76,8 @@ def build_domain(case: Case, comm: MPI.Comm, mesh: Any = None) -> Domain:
         bounds=CellMaps.of(mesh).bounds(comm),
         exterior_ids=groups.exterior_ids,
         interfaces=tuple(key for key, ids in groups.facets.items() if not ids),
+        stray=groups.stray,
+        thin_walls=groups.thin_walls,
     )
 
 
@@ -101,7 +107,7 @@ def _box_domain(case: Case, comm: MPI.Comm, mesh: Any) -> Domain:
     return Domain(mesh, boundaries, {}, bounds, ids)
 
 
-def _spelling(key: str | int, known: Groups) -> str:
+def _key_in_mesh(key: str | int, known: Groups) -> str:
     """The key as the mesh spells it: letter case counts only where it tells two groups apart."""
     alike = [name for name in known if name.casefold() == str(key).casefold()]
     return alike[0] if len(alike) == 1 else str(key)

@@ -23,15 +23,16 @@ def choice(
 ) -> SolverChoice:
     """`coupled` says that terms on facets join all of a cell's unknowns to its neighbours'."""
     mesh = V[0].mesh()
-    per_cell = sum(part.cell_node_map().arity * part.block_size for part in V)
-    inside = sum(len(_inner_nodes(part)) * part.block_size for part in V)
+    # As Python's integers, since products of Firedrake's 32-bit ones would overflow.
+    per_cell = sum(int(part.cell_node_map().arity * part.block_size) for part in V)
+    inside = sum(int(len(_inner_nodes(part)) * part.block_size) for part in V)
     dim, components = mesh.topological_dimension, sum(part.block_size for part in V)
-    cells = mesh.comm.allreduce(mesh.cell_set.size) * (mesh.layers - 1 if mesh.extruded else 1)
+    cells = mesh.comm.allreduce(int(mesh.cell_set.size * (mesh.layers - 1 if mesh.extruded else 1)))
     layers = (cells if coupled else V.dim() / components) ** (1 / dim)
     extent = ProblemSize(
         dim=dim,
         cells=cells,
-        unknowns=V.dim(),
+        unknowns=int(V.dim()),
         separator=V.dim() / layers,
         per_cell=per_cell * (2 if coupled else 1),
         interior=0 if coupled else inside,

@@ -55,7 +55,7 @@ def set_up(
     for warning in advice.warnings(model):
         observer.warn(warning)
     choice = choose_solver(model)
-    require_memory(case, comm, choice.memory_bytes)
+    require_memory(case, comm, choice.memory_bytes, choice.method)
     ranks = f"{comm.size} ranks" if comm.size > 1 else "1 rank"
     observer.note(f"{model.unknowns:,} unknowns on {ranks}, {case.time.scheme}, {choice.method}")
     if origin:

@@ -47,7 +47,7 @@ class Sampler:
         """A rule on the boundary facets with these ids. Collective."""
         return Batches(
             batch
-            for facet, cells in self._boundary(ids)
+            for facet, cells in self.boundary_cells(ids)
             for batch in self._split(cells, rule.on_facet(self._cell, facet))
         )
 
@@ -61,7 +61,7 @@ class Sampler:
         """The owned nodes on the facets with these ids, and where they lie. Collective."""
         reference, normals = ReferencePoints.nodes_of(self.space), facet_normals(self._cell)
         points = np.full((self.space.node_set.total_size, normals.shape[1]), -np.inf)
-        for facet, cells in self._boundary(ids):
+        for facet, cells in self.boundary_cells(ids):
             depths = reference.xi @ normals[facet]
             on_facet = depths > depths.max() - 1e-12
             for batch in self._split(cells, reference):
@@ -98,7 +98,7 @@ class Sampler:
         for start in range(0, len(cells), size):
             yield Batch(self.space, self._maps, cells[start : start + size], reference)
 
-    def _boundary(self, ids: tuple[int, ...]) -> list[tuple[int, Indices]]:
+    def boundary_cells(self, ids: tuple[int, ...]) -> list[tuple[int, Indices]]:
         """For each facet of the reference cell, the owned cells in which it has one of the ids."""
         if not ids:
             return []

@@ -14,7 +14,6 @@ from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array
 
 from wavegc.arrays import Indices, Values, Vector
-from wavegc.solvers.core.system import ShiftedProduct
 
 Rows: TypeAlias = csr_array  # the rows that this rank owns, with global column numbers
 RealProduct: TypeAlias = Callable[[Vector], Vector]
@@ -59,7 +58,7 @@ class Matrices:
             diagonal += weight * matrix.getDiagonal(self._work[1]).array_r
         return diagonal
 
-    def shifted(self, s: complex, single: bool) -> ShiftedProduct:
+    def shifted(self, s: complex, single: bool) -> RealProducts:
         terms = [(weight, partial(self._times, A)) for weight, A in self._terms(1 / s, 1, s)]
         return RealProducts(terms, self.rows)
 

@@ -1,4 +1,4 @@
-"""A slab whose values are Functions."""
+"""The solution over one time step, as Firedrake Functions."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from wavegc.space.assembly import to_function
 
 
 class Slab:
-    """The solution from one node to the next, a polynomial in time. It stays valid when kept."""
+    """The solution over one time step, a polynomial in time. Later steps do not change it."""
 
     def __init__(self, V: Any, vectors: slab.PolynomialSlab, operators: Operators) -> None:
         self._space, self._vectors, self._operators = V, vectors, operators
@@ -28,7 +28,7 @@ class Slab:
 
     @property
     def error_estimate(self) -> float | None:
-        """Of the largest error in time so far, in the energy norm. None for cGP-C2."""
+        """An estimate of the largest time error so far, in the energy norm. None for cGP-C2."""
         return self._vectors.state.scalars.get("error_estimate")
 
     def u(self, t: float | None = None, derivative: int = 0) -> fd.Function:
@@ -41,14 +41,16 @@ class Slab:
 
     def energy(self, t: float | None = None) -> float:
         """½ vᵀMv + ½ uᵀKu. Collective."""
-        t = self._within(t)
+        t = self._checked_time(t)
         return energy(self._operators, self._vectors.u(t), self._vectors.v(t))
 
     def _function(self, field: Literal["u", "v"], t: float | None, derivative: int) -> fd.Function:
-        vector = self._vectors.weights(field, self._within(t), derivative)[0] @ self._vectors.basis
+        vector = (
+            self._vectors.weights(field, self._checked_time(t), derivative)[0] @ self._vectors.basis
+        )
         return to_function(vector, fd.Function(self._space, name=field))
 
-    def _within(self, t: float | None) -> float:
+    def _checked_time(self, t: float | None) -> float:
         t = self.end if t is None else float(t)
         slack = 1e-9 * (self.end - self.start) + 1e-14 * self.end
         if not self.start - slack <= t <= self.end + slack:

@@ -1,4 +1,4 @@
-"""Loads and Dirichlet data in UFL, as signals in time."""
+"""Loads and Dirichlet data written in UFL, as the time-dependent vectors that stepping takes."""
 
 from __future__ import annotations
 
@@ -18,11 +18,12 @@ from wavegc.solvers.core.system import Signal
 from wavegc.space.assembly import to_vector
 
 Load: TypeAlias = ufl.BaseForm | Callable[[float, int], ufl.BaseForm]
-_WAVES = np.array([[2.3, 1.1, 0.7], [-1.3, 2.9, 1.7], [7.9, -5.3, 6.1]])  # across the mesh
+# Arbitrary, in radians over the mesh's size. They define the test fields of `_signal`.
+_WAVE_VECTORS = np.array([[2.3, 1.1, 0.7], [-1.3, 2.9, 1.7], [7.9, -5.3, 6.1]])
 
 
 def load_signal(V: Any, f: Load, time: Any) -> Signal:
-    """`f` is a linear form that may hold the Constant `time`, or a function (t, n) to one."""
+    """`f` is a linear form that may contain the Constant `time`, or maps (t, n) to such a form."""
 
     def assembler(form: Any) -> Callable[[], Vector]:
         if form == 0 or (isinstance(form, ufl.Form) and form.empty()):
@@ -37,7 +38,7 @@ def load_signal(V: Any, f: Load, time: Any) -> Signal:
         return assembler(_derivative(f, time, order))
 
     def at(t: float, order: int) -> Vector:
-        _set(time, t)
+        _set_time(time, t)
         return derived(order)() if isinstance(f, ufl.BaseForm) else assembler(f(t, order))()
 
     rows = np.arange(V.dof_dset.layout_vec.getLocalSize())
@@ -45,6 +46,7 @@ def load_signal(V: Any, f: Load, time: Any) -> Signal:
 
 
 def fixed_rows(V: Any, bcs: Sequence[fd.DirichletBC]) -> Indices:
+    """The owned rows that the Dirichlet conditions constrain."""
     free = fd.Function(V)
     for part in free.dat:
         part.data_wo[...] = 1
@@ -54,7 +56,7 @@ def fixed_rows(V: Any, bcs: Sequence[fd.DirichletBC]) -> Indices:
 
 
 def boundary_signal(V: Any, bcs: Sequence[fd.DirichletBC], rows: Indices, time: Any) -> Signal:
-    """Where two conditions meet, the later one holds, as in Firedrake."""
+    """The Dirichlet values. Where two conditions meet, the later one applies, as in Firedrake."""
     values = fd.Function(V)
 
     @cache
@@ -65,7 +67,7 @@ def boundary_signal(V: Any, bcs: Sequence[fd.DirichletBC], rows: Indices, time: 
 
     @lru_cache(maxsize=8)
     def at(t: float, order: int) -> Vector:
-        _set(time, t)
+        _set_time(time, t)
         for bc in derived(order):
             bc.apply(values)
         return to_vector(values)[rows]
@@ -73,7 +75,7 @@ def boundary_signal(V: Any, bcs: Sequence[fd.DirichletBC], rows: Indices, time: 
     def steady(t: float, order: int) -> Vector:
         return at(0, 0) * (order == 0)
 
-    if not any(holds(boundary_data(bc), time) for bc in bcs):
+    if not any(depends_on(boundary_data(bc), time) for bc in bcs):
         return Signal(rows, steady, lambda times: np.ones((len(times), 1)))
     return _signal(V, rows, at)
 
@@ -84,15 +86,15 @@ def boundary_data(bc: fd.DirichletBC) -> Any:
     return ufl.as_tensor(data) if isinstance(data, Sequence | np.ndarray) else ufl.as_ufl(data)
 
 
-def holds(expression: Any, time: Any) -> bool:
-    """Whether a form or an expression has the Constant `time` in it."""
+def depends_on(expression: Any, time: Any) -> bool:
+    """Whether a form or an expression contains the Constant `time`."""
     return any(terminal is time for terminal in extract_type(expression, ufl.classes.Terminal))
 
 
 def _derivative(expression: Any, time: Any, order: int) -> Any:
     if not order:
         return expression
-    if isinstance(expression, fd.Cofunction) or not holds(expression, time):
+    if isinstance(expression, fd.Cofunction) or not depends_on(expression, time):
         return 0
     variable = ufl.variable(time)
     expression = ufl.replace(expression, {time: variable})
@@ -101,7 +103,7 @@ def _derivative(expression: Any, time: Any, order: int) -> Any:
     return expression
 
 
-def _set(time: Any, t: float) -> None:
+def _set_time(time: Any, t: float) -> None:
     if time is not None:
         time.assign(t)
 
@@ -111,7 +113,10 @@ def _spaces(form: ufl.BaseForm) -> list[Any]:
 
 
 def _signal(V: Any, rows: Indices, at: Callable[[float, int], Vector]) -> Signal:
-    """The probes are moments against a few smooth fields, which no partition changes."""
+    """A signal whose probe, for step control, is its inner product with a few plane waves.
+
+    Unlike single rows of the vector, these do not depend on the partition.
+    """
     mesh = V[0].mesh()
 
     @cache
@@ -120,7 +125,7 @@ def _signal(V: Any, rows: Indices, at: Callable[[float, int], Vector]) -> Signal
         size = fd.assemble(fd.Constant(1) * fd.dx(mesh)) ** (1 / mesh.topological_dimension)
         phases = np.arange(1, 1 + np.prod(V.value_shape, dtype=int)).reshape(V.value_shape)
         moments = []
-        for wave in _WAVES:
+        for wave in _WAVE_VECTORS:
             phase = fd.dot(fd.Constant(wave[:dim] / size), x)
             field = np.vectorize(lambda k, phase=phase: fd.cos(phase + int(k)), "O")(phases)
             moments.append(to_vector(fd.Function(V).interpolate(ufl.as_tensor(field.tolist()))))

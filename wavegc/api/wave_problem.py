@@ -15,8 +15,8 @@ from wavegc.api.ufl_signals import (
     Load,
     boundary_data,
     boundary_signal,
+    depends_on,
     fixed_rows,
-    holds,
     load_signal,
 )
 from wavegc.arrays import Vector
@@ -36,8 +36,8 @@ class WaveProblem:
     """M u'' + C u' + K u = f on the space V, from t = 0.
 
     M, C and K are symmetric bilinear forms that do not change in time. M is positive definite,
-    and the others are not negative. The linear form `f` and the values of `bcs` may hold the
-    Constant `time`, which the solver sets and by which it differentiates. `f` may also be a
+    and C and K are positive semi-definite. The linear form `f` and the values of `bcs` may contain
+    the Constant `time`, which the solver sets and by which it differentiates. `f` may also be a
     function of t and n that returns the load's n-th derivative at t, as a linear form.
     """
 
@@ -78,7 +78,7 @@ class WaveProblem:
         condense: bool | Literal["auto"] = "auto",
         rtol: float = 1e-10,
     ) -> Iterator[Slab]:
-        """The slabs, each computed when it is asked for.
+        """The solution step by step, as slabs. Each is computed when the iteration reaches it.
 
         u0 and v0 are interpolated, and zero if left out. The other arguments are the keys of a
         case's tables [time] and [solver].
@@ -96,7 +96,7 @@ class WaveProblem:
             raise InputError("step: missing; give the step, or with a tolerance the first to try")
         solver = parse_table(schema.Solver, {"method": method, "condense": condense, "rtol": rtol})
         if self._time is not None:
-            self._time.assign(0)  # u0 and v0 may hold it
+            self._time.assign(0)  # u0 and v0 may depend on it
         return self._slabs(State.initial(self._vector(u0), self._vector(v0)), time, solver)
 
     def _slabs(self, state: State, time: schema.Time, solver: schema.Solver) -> Iterator[Slab]:
@@ -134,7 +134,7 @@ def _check_form(name: str, form: Any, V: Any, time: Any) -> None:
             f"{name} must be a bilinear form on V: write it with TrialFunction(V) and "
             "TestFunction(V)."
         )
-    if holds(form, time):
+    if depends_on(form, time):
         raise InputError(f"{name} holds `time`, but only f and bcs may depend on it. Take it out.")
 
 

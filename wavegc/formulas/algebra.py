@@ -1,7 +1,7 @@
 """The functions that a formula may call, and their derivatives.
 
-SymPy holds sums, products and small whole powers. Every other function is opaque to it, because
-its automatic rewriting has no bound on time (9^9^9^9, nested conditions) and can overflow a sound
+SymPy simplifies only sums, products and small integer powers. Other functions are opaque to it: its
+automatic rewriting can take unbounded time (9^9^9^9, nested conditions) and can overflow a valid
 formula, as in exp(1000 - 200 t) -> 2e434 exp(-200 t). Constants are folded in double precision.
 """
 
@@ -20,17 +20,17 @@ from wavegc.errors import InputError
 
 SYMBOLS = {name: sympy.Symbol(name) for name in "xyzt"}
 ZERO, ONE = sympy.Integer(0), sympy.Integer(1)
-MAX_OPERATIONS = 500_000  # in a derivative, written out
+MAX_OPERATIONS = 500_000  # the size of a derivative's expression tree, repeats included
 _MAX_WHOLE_POWER = 16
 
 
 @dataclass(frozen=True)
 class FunctionRule:
-    """A function's values, and its slope in its last argument (None if piecewise constant)."""
+    """A function's values, and its derivative in its last argument (None if piecewise constant)."""
 
     arity: int
     values: Callable[..., Any]
-    slope: Callable[..., Expr] | None = None
+    derivative: Callable[..., Expr] | None = None
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -135,7 +135,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def nodes(expression: Expr) -> Iterator[Expr]:
-    """Every distinct subexpression once, each after its arguments."""
+    """Every distinct subexpression once, in post-order: each comes after its arguments."""
     seen = set()
     pending = [(expression, False)]
     while pending:
@@ -149,7 +149,7 @@ def nodes(expression: Expr) -> Iterator[Expr]:
 
 
 def differentiate(expression: Expr, symbol: Expr) -> Expr:
-    """The derivative, piece by piece: a jump or a kink adds no Dirac delta."""
+    """The piecewise derivative: a jump or a kink adds no Dirac delta."""
     sizes: dict[Expr, int] = {}
 
     def size(node: Expr) -> int:
@@ -157,38 +157,38 @@ def differentiate(expression: Expr, symbol: Expr) -> Expr:
             sizes[node] = 1 + sum(map(size, node.args))
         return sizes[node]
 
-    rates: dict[Expr, Expr] = {}
+    derivatives: dict[Expr, Expr] = {}
     work = 0
     for node in nodes(expression):
-        inner = [rates[argument] for argument in node.args]
-        moving = sum(rate != ZERO for rate in inner)
+        inner = [derivatives[argument] for argument in node.args]
+        varying = sum(derivative != ZERO for derivative in inner)
         # A product is copied once for each factor that varies: count before building it.
-        work += moving * len(inner) if node.is_Mul else moving
-        if 10 * work > MAX_OPERATIONS or (moving and size(node) > MAX_OPERATIONS):
+        work += varying * len(inner) if node.is_Mul else varying
+        if 10 * work > MAX_OPERATIONS or (varying and size(node) > MAX_OPERATIONS):
             raise InputError("its derivatives grow too large; write it with fewer nested factors")
-        rates[node] = _chain_rule(node, inner) if moving else ONE if node == symbol else ZERO
-    return rates[expression]
+        derivatives[node] = _chain_rule(node, inner) if varying else ONE if node == symbol else ZERO
+    return derivatives[expression]
 
 
-def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
+def _chain_rule(node: Expr, derivatives: list[Expr]) -> Expr:
     """The derivative of a node, given those of its arguments."""
     args, name = node.args, type(node).__name__
     if node.is_Add:
-        return Add(*rates)
+        return Add(*derivatives)
     if node.is_Mul:
-        varying = [i for i, rate in enumerate(rates) if rate != ZERO]
-        return Add(*(Mul(*args[:i], rates[i], *args[i + 1 :]) for i in varying))
+        varying = [i for i, derivative in enumerate(derivatives) if derivative != ZERO]
+        return Add(*(Mul(*args[:i], derivatives[i], *args[i + 1 :]) for i in varying))
     if node.is_Pow or name == "power":
-        (a, b), (da, db) = args, rates
+        (a, b), (da, db) = args, derivatives
         lowered = a ** (b - 1) if node.is_Pow else power(a, b - 1)
         return b * lowered * da + (ZERO if db == ZERO else node * call("log", a) * db)
     if name == "where":
-        return where(args[0], rates[1], rates[2])
+        return where(args[0], derivatives[1], derivatives[2])
     if name in ("min", "max"):
-        first, second = rates if name == "min" else rates[::-1]
+        first, second = derivatives if name == "min" else derivatives[::-1]
         return where(call("less", *args), first, second)
     if name == "atan2":
-        (a, b), (da, db) = args, rates
+        (a, b), (da, db) = args, derivatives
         return (b * da - a * db) / (a**2 + b**2)
-    slope = RULES[name].slope
-    return ZERO if slope is None else slope(*args) * rates[-1]
+    derivative = RULES[name].derivative
+    return ZERO if derivative is None else derivative(*args) * derivatives[-1]

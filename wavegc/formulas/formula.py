@@ -34,12 +34,12 @@ class Formula:
     @classmethod
     def parse(cls, written: str | float) -> Formula:
         """From a number or a text."""
-        with _blaming(written):
+        with _quoting(written):
             return cls(parse(written) if isinstance(written, str) else number(written), written)
 
     @classmethod
     def of(cls, expression: Expr | float) -> Formula:
-        """From sums, products and powers of other formulas' `symbolic`."""
+        """From a number, or an expression built from other formulas' `symbolic`."""
         return cls(expression if isinstance(expression, Expr) else number(expression))
 
     @cached_property
@@ -63,9 +63,9 @@ class Formula:
         result = np.empty(np.broadcast_shapes(*(np.shape(value) for value in inputs.values())))
         values: dict[int, Any] = {}
         with np.errstate(all="ignore"):
-            for place, (step, operands, spent) in enumerate(self._program):
+            for place, (step, operands, freed) in enumerate(self._program):
                 values[place] = step(*(values[i] for i in operands)) if operands else step(inputs)
-                for i in spent:
+                for i in freed:
                     del values[i]
         result[...] = values.popitem()[1]
         return result
@@ -75,14 +75,14 @@ class Formula:
         if order == 0:
             return self
         if variable not in self._derivatives:
-            with _blaming(self.written):
+            with _quoting(self.written):
                 first = differentiate(self.symbolic, SYMBOLS[variable])
             self._derivatives[variable] = Formula(first)
-        with _blaming(self.written):
+        with _quoting(self.written):
             return self._derivatives[variable].derivative(variable, order - 1)
 
     def separated(self) -> list[tuple[Formula, Formula]] | None:
-        """Pairs (of space, of time) whose products sum to it, or None if no few do."""
+        """The formula as a short sum of g(x) h(t): the pairs (g, h), or None if there is none."""
         terms = separate(self.symbolic)
         return None if terms is None else [(Formula(g), Formula(h)) for g, h in terms]
 
@@ -92,7 +92,7 @@ class Formula:
 
     @cached_property
     def _program(self) -> list[tuple[Callable[..., Any], list[int], list[int]]]:
-        """For each distinct subexpression: its function, its operands, and those now spent."""
+        """For each distinct subexpression: its function, its operands, and those it uses last."""
         places = {node: place for place, node in enumerate(nodes(self.symbolic))}
         operands = [[places[argument] for argument in node.args] for node in places]
         last_use = {i: place for place, used in enumerate(operands) for i in used}
@@ -124,12 +124,13 @@ def _step(node: Expr) -> Callable[..., Any]:
 
 
 def _fold(operation: Callable[[Any, Any], Any], *operands: Any) -> Any:
-    """Combine the small operands first, so that a factor of time alone costs one pass."""
+    """Combine the smallest arrays first, so that scalar factors add no pass over the points."""
     return reduce(operation, sorted(operands, key=operator.attrgetter("size")))
 
 
 @contextmanager
-def _blaming(written: str | float | None) -> Iterator[None]:
+def _quoting(written: str | float | None) -> Iterator[None]:
+    """Quote the formula in any InputError that is raised within."""
     try:
         yield
     except InputError as error:

@@ -45,11 +45,11 @@ FUNCTIONS = sorted({*RULES, *_COMPOSED} - {"less", "less_equal", "equal"})
 
 @lru_cache(maxsize=256)
 def parse(text: str) -> Expr:
-    """The expression that a text spells. InputError says what is wrong with it."""
+    """The expression tree of a formula. Raises InputError if the text is not a valid one."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
     parser = _Parser(_TOKEN.findall(text.translate(_TYPOGRAPHY)))
-    expression = parser.either()
+    expression = parser.disjunction()
     parser.expect("")
     return expression
 
@@ -72,7 +72,7 @@ def _all(conditions: list[Expr]) -> Expr:
 
 
 class _Parser:
-    """One method a level of precedence, loosest first. A condition is 1 if true and 0 if false."""
+    """One method for each level of precedence, lowest first. True is 1, and false is 0."""
 
     def __init__(self, tokens: list[str]) -> None:
         self.tokens = ["", *reversed(tokens)]
@@ -92,18 +92,18 @@ class _Parser:
         hint = {",": "; write decimals with a point", "=": "; compare with =="}.get(found, "")
         raise InputError(f"{found!r} is out of place{hint}")
 
-    def series(self, part: Callable[[], Expr], *separators: str) -> list[Expr]:
+    def separated_by(self, part: Callable[[], Expr], *separators: str) -> list[Expr]:
         parts = [part()]
         while self.take(*separators):
             parts.append(part())
         return parts
 
-    def either(self) -> Expr:
-        parts = self.series(self.both, "or", "|")
+    def disjunction(self) -> Expr:
+        parts = self.separated_by(self.conjunction, "or", "|")
         return 1 - _all([where(part, ZERO, ONE) for part in parts]) if parts[1:] else parts[0]
 
-    def both(self) -> Expr:
-        parts = self.series(self.comparison, "and", "&")
+    def conjunction(self) -> Expr:
+        parts = self.separated_by(self.comparison, "and", "&")
         return _all(parts) if parts[1:] else parts[0]
 
     def comparison(self) -> Expr:
@@ -123,22 +123,22 @@ class _Parser:
         return _rounded(Add(*terms))
 
     def product(self) -> Expr:
-        factors = [self.signed()]
+        factors = [self.unary()]
         while operator := self.take("*", "/"):
-            factor = self.signed()
+            factor = self.unary()
             factors.append(factor if operator == "*" else power(factor, -ONE))
         return _rounded(Mul(*factors))
 
-    def signed(self) -> Expr:
+    def unary(self) -> Expr:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise InputError(f"it is nested more than {MAX_NESTING} deep")
         if sign := self.take("+", "-"):
-            result = self.signed() if sign == "+" else -self.signed()
+            result = self.unary() if sign == "+" else -self.unary()
         else:
             result = self.atom()
             if self.take("^", "**"):
-                result = power(result, self.signed())
+                result = power(result, self.unary())
         self.depth -= 1
         return result
 
@@ -146,7 +146,7 @@ class _Parser:
         token = self.tokens.pop()
         name = _ALIASES.get(token.lower(), token.lower())
         if token == "(":
-            inner = self.either()
+            inner = self.disjunction()
             self.expect(")")
             return inner
         if re.match(r"\.?[0-9]", token):
@@ -156,7 +156,7 @@ class _Parser:
         if name in FUNCTIONS:
             if not self.take("("):
                 raise InputError(f"{token} is a function; write {token}(...)")
-            arguments = self.series(self.either, ",")
+            arguments = self.separated_by(self.disjunction, ",")
             self.expect(")")
             return _apply(name, arguments)
         if token.isidentifier():

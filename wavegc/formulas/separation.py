@@ -16,11 +16,11 @@ _TIME = {SYMBOLS["t"]}
 
 
 class _Inseparable(Exception):
-    """Space and time are entangled, or the sum would be long."""
+    """The expression does not separate in space and time, or the sum would be too long."""
 
 
 def separate(expression: Expr) -> Terms | None:
-    """Pairs (of space, of time) whose products sum to the expression, or None."""
+    """The pairs (g, h) whose products g(x) h(t) sum to the expression, or None."""
     try:
         return _Separation(expression).terms(expression)
     except _Inseparable:
@@ -46,7 +46,7 @@ def _product(left: Terms, right: Terms) -> Terms:
 
 
 def _never_positive(expression: Expr) -> bool:
-    """Whether it is plainly a negative sum of squares, like a Gaussian's exponent."""
+    """Whether it is by its form a negative sum of squares, like a Gaussian's exponent."""
     terms = [term.as_coeff_Mul() for term in Add.make_args(expression)]
     return all(c <= 0 and (rest == ONE or (rest.is_Pow and rest.exp.is_even)) for c, rest in terms)
 
@@ -81,9 +81,9 @@ class _Separation:
         if node.is_Mul:
             return self._multiplied(node.args)
         if node.is_Pow and node.exp.is_Integer:
-            return self._raised(self.terms(node.base), node.exp)
+            return self._integer_power(self.terms(node.base), node.exp)
         if name == "where":
-            return self._chosen(*node.args)
+            return self._conditional(*node.args)
         if name in ("sin", "cos", "exp"):
             return self._addition_theorem(name, node.args[0])
         raise _Inseparable
@@ -98,14 +98,14 @@ class _Separation:
             _product, sums, [(Mul(*(g for g, _ in single)), Mul(*(h for _, h in single)))]
         )
 
-    def _raised(self, base: Terms, exponent: Expr) -> Terms:
+    def _integer_power(self, base: Terms, exponent: Expr) -> Terms:
         if len(base) == 1:
             return [(power(base[0][0], exponent), power(base[0][1], exponent))]
         if not 0 < exponent <= _MAX_EXPANDED_POWER:
             raise _Inseparable
         return reduce(_product, [base] * int(exponent))
 
-    def _chosen(self, condition: Expr, then: Expr, otherwise: Expr) -> Terms:
+    def _conditional(self, condition: Expr, then: Expr, otherwise: Expr) -> Terms:
         first, second = self.terms(then), self.terms(otherwise)
         if self.symbols[condition] == _TIME:
             return [(g, where(condition, h, ZERO)) for g, h in first] + [

@@ -19,7 +19,7 @@ from wavegc.solvers.core.matrices import Matrices, RealProducts, owned_rows
 from wavegc.solvers.core.system import ShiftedProduct
 from wavegc.space.forms import Forms
 
-_ROUNDING = 1e-14  # an entry this small beside the largest of its row stands for zero
+_ROUNDING = 1e-14  # an entry this small, relative to the largest of its row, counts as zero
 
 # Loopy negates an unsigned orientation number when it compiles the faces of hexahedra, harmlessly.
 warnings.filterwarnings("ignore", "overflow encountered in scalar negative", module="loopy")
@@ -98,7 +98,7 @@ class _Action:
     def diagonal(self) -> Vector:
         if not _couples_cells(self._form):
             return to_vector(fd.assemble(self._form, diagonal=True))
-        # Firedrake has no diagonal of such a form, so fill a matrix that has room for no more.
+        # Firedrake has no diagonal of such a form, so assemble into a diagonal sparsity pattern.
         assembler = get_assembler(self._form, mat_type="aij", allocation_integral_types=())
         matrix = assembler.allocate()
         matrix.petscmat.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, False)
@@ -110,7 +110,7 @@ class _Action:
 
 
 def _without_zeros(matrix: PETSc.Mat) -> PETSc.Mat:
-    """Firedrake stores an entry for any two unknowns of a cell, and most may be zero."""
+    """Drop the zeros: Firedrake stores an entry for every pair of unknowns in a cell."""
     rows = owned_rows(matrix)
     sizes = np.abs(rows.data)
     largest = sparse.csr_array((sizes, rows.indices, rows.indptr), rows.shape).max(axis=1)
@@ -125,7 +125,7 @@ def _couples_cells(form: Any) -> bool:
 
 
 def _interiors(forms: Forms) -> Indices | None:
-    """The rows inside each owned cell, where they couple to that cell alone."""
+    """Each owned cell's interior unknowns, for static condensation. None if it cannot be used."""
     V = forms.space
     coupled = any(_couples_cells(form) for form in (forms.M, forms.C, forms.K) if form is not None)
     if len(V) > 1 or V.extruded or coupled:

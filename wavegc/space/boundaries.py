@@ -1,4 +1,4 @@
-"""Which condition holds where, and the rows and values that Dirichlet sides fix."""
+"""Boundary conditions: which applies where, and the Dirichlet rows and their values."""
 
 from __future__ import annotations
 
@@ -31,21 +31,21 @@ class Side:
 
 
 def boundary_sides(case: Case, domain: Domain) -> list[Side]:
-    """The boundary cut into sides. Where groups overlap, the later key holds."""
+    """The boundary divided by condition. Where groups overlap, the later key applies."""
     named = [key for key in case.boundary if key != "default"]
-    holder = dict.fromkeys(domain.exterior_ids, "default")
+    key_of = dict.fromkeys(domain.exterior_ids, "default")
     for key in named:
-        holder |= dict.fromkeys(domain.boundary_ids(key), key)
+        key_of |= dict.fromkeys(domain.boundary_ids(key), key)
     sides = []
     for key in "default", *named:
-        condition, ids = case.boundary[key], tuple(i for i in holder if holder[i] == key)
+        condition, ids = case.boundary[key], tuple(i for i in key_of if key_of[i] == key)
         if ids:
             value = condition.value and FormulaField(condition.value, f"boundary.{key}.value")
             sides.append(Side(key, condition.type, ids, value or None))
         elif key != "default":
             raise InputError(
                 f"boundary.{key}: it would have no effect, since "
-                f"boundary.{holder[domain.boundary_ids(key)[0]]} follows it and covers the same "
+                f"boundary.{key_of[domain.boundary_ids(key)[0]]} follows it and covers the same "
                 "facets. Remove one of the two, or put the smaller group last."
             )
     return sides
@@ -58,7 +58,7 @@ def ids_of(sides: list[Side], *types: str) -> tuple[int, ...]:
 def dirichlet(
     sides: list[Side], exact: FormulaField | None, sampler: Sampler, bounds: Array
 ) -> tuple[Indices, tuple[Signal, ...]]:
-    """The fixed rows and their values. The wall behind a matched layer is fixed at zero.
+    """The Dirichlet rows and their values. A matched layer's outer boundary is fixed at zero.
 
     A node that two sides share takes data rather than zero, and the later side's data.
     """
@@ -78,7 +78,7 @@ def dirichlet(
 
 
 def _at_points(points: Array, sampler: Sampler, bounds: Array) -> Functional:
-    """Values at a wall's nodes. A shape that is only rounding there, as sin(πx) at 1, is zero."""
+    """Values at boundary nodes. Pure rounding error, such as sin(πx) at x = 1, becomes zero."""
     comm = sampler.mesh.comm
 
     def values(field: FormulaField, t: float | None) -> Vector:

@@ -18,7 +18,7 @@ def solution_space(
 
 
 def coefficient_space(mesh: fd.MeshGeometry, degree: int) -> fd.FunctionSpace:
-    """Where a material lives; degree 0 if it is constant in each cell."""
+    """The discontinuous space of a coefficient; of degree 0 if it is constant in each cell."""
     return solution_space(mesh, "DG", degree) if degree else fd.FunctionSpace(mesh, "DG", 0)
 
 

@@ -1,7 +1,7 @@
 """The six errors against a manufactured solution: of u, of v and in energy, as max and L2 in time.
 
-On a slab the error is very nearly a polynomial in time. So its inner products at a few times
-give its norm at any time, and a thousand samples cost no more than one.
+Over one step the error is very nearly a polynomial in time. So the Gram matrix of its values at a
+few times gives its norm at any time, with no further integration in space.
 """
 
 from __future__ import annotations
@@ -25,14 +25,16 @@ _MAX_AT = tuple(np.linspace(0, 1, 1001))
 
 
 class ErrorMeter:
-    """Follows a run slab by slab. `totals` is all its state, and the same on all ranks."""
+    """Sums the errors slab by slab. `totals` is its whole state, and the same on all ranks."""
 
     def __init__(
         self, exact: Exact, u: FormulaField, integrals: Functionals, bounds: Array
     ) -> None:
         self.totals = {f"{norm}_{kind}": 0.0 for kind in ("max", "l2") for norm in _NORMS}
         self._exact, self._integrals, self._bounds = exact, integrals, bounds
-        self._u, self._v, self._gradient = map(_Truth, (u, u.rate(), u.gradient(bounds.shape[1])))
+        self._u, self._v, self._gradient = map(
+            _ExactField, (u, u.rate(), u.gradient(bounds.shape[1]))
+        )
         self._batches = integrals.sampler.cells(integrals.rule)
 
     def add(self, slab: PolynomialSlab) -> None:
@@ -85,14 +87,14 @@ class ErrorMeter:
         return [_gram(weights * u, u), _gram(weights * v, v), _gram(medium.inertia * v, v) + strain]
 
 
-class _Truth:
-    """An exact field. If it separates, its shapes are sampled once for all the times."""
+class _ExactField:
+    """An exact field. If it is a sum of g(x) h(t), each g is sampled once for all the times."""
 
     def __init__(self, field: FormulaField) -> None:
         self.field, self._terms = field, field.separated()
 
     def error(self, weights: Array, basis: Array, batch: Batch, times: Array) -> Array:
-        """weights @ basis[..., vector, cell, point] less the field, as [..., time, cell, point]."""
+        """weights @ basis[..., vector, cell, point] - field, as [..., time, cell, point]."""
         components, points = basis.shape[:-3], basis.shape[-2:]
         if self._terms is None:
             exact = self.field.sample(batch, times[:, None, None])

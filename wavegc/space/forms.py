@@ -19,7 +19,7 @@ from wavegc.physics.medium import Medium
 from wavegc.space.elements import degree_of
 from wavegc.space.quadrature.reference import Quadrature
 
-# UFL doubts that the text of our rule for faces identifies it. It does: it lists every point.
+# UFL warns that str() may not identify our quadrature rule for faces. It does: it lists each point.
 warnings.filterwarnings("ignore", r"Applying str\(\) .* TensorProductQuadratureRule", module="ufl")
 
 
@@ -77,7 +77,7 @@ def wave_forms(
 
 
 def form_rule(V: Any, lumped: bool, varying: bool) -> Quadrature:
-    """The rule of the forms; `varying` says that the material varies within cells.
+    """The forms' quadrature rule; `varying` says that the material varies within cells.
 
     Quadrilaterals and hexahedra take r + 1 points a direction. Simplices integrate M exactly.
     """
@@ -118,7 +118,7 @@ def _thickness(mesh: Any) -> Any:
 
 
 def _lobatto_line(rule: Quadrature) -> QuadratureRule:
-    """FInAT's rule, and its order when reversed, which the faces of hexahedra need."""
+    """FInAT's rule, with the permutation of its points on a reversed edge, as hexahedra need."""
     line = make_quadrature(UFCInterval(), rule.degree, rule.scheme)
     xi = line.point_set.points[:, 0]
     orders = np.array([np.abs(xi[:, None] - seen).argmin(axis=1) for seen in (xi, 1 - xi)])

@@ -1,4 +1,4 @@
-"""The initial data, brought into the space."""
+"""The initial data, interpolated or projected into the finite element space."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class InitialData:
     bounds: Array
 
     def require_finite(self) -> None:
-        """A quick look at a few points of each cell, before any long work."""
+        """Check a few points of each cell, so that bad data are refused before any long work."""
         sampler = self.integrals.sampler
         with together(sampler.mesh.comm):
             for field in filter(None, self.fields):
@@ -37,20 +37,20 @@ class InitialData:
                     sampled(field, batch, None)
 
     def vectors(self) -> tuple[Vector, Vector]:
-        """Both, with the Dirichlet data in the fixed rows."""
+        """u and v, with the Dirichlet data in the constrained rows."""
         return self._vector(0), self._vector(1)
 
     def _vector(self, derivative: int) -> Vector:
         field, system = self.fields[derivative], self.system
-        walls = total(system.fixed_values, system.operators.rows, 0.0, derivative)
+        boundary = total(system.fixed_values, system.operators.rows, 0.0, derivative)
         if field is None or field.is_zero:
-            return walls
+            return boundary
         if self.projection == "l2":
-            return self._l2(field, walls)
+            return self._l2(field, boundary)
         vector = self._interpolant(field)
         if self.projection == "ritz":
             vector = self._ritz(field, vector)
-        vector[system.fixed] = walls[system.fixed]
+        vector[system.fixed] = boundary[system.fixed]
         return vector
 
     def _interpolant(self, field: FormulaField) -> Vector:
@@ -61,20 +61,20 @@ class InitialData:
         counts = sampler.assemble(sampler.nodes(V), lambda b: np.ones((V.block_size, b.nodes.size)))
         return sums / counts
 
-    def _l2(self, field: FormulaField, walls: Vector) -> Vector:
+    def _l2(self, field: FormulaField, boundary: Vector) -> Vector:
         operators, fixed = self.system.operators, self.system.fixed
         rhs = self.integrals.inertia(field, None)
-        return solve_definite(operators, 1, 0, rhs, fixed, walls[fixed])
+        return solve_definite(operators, 1, 0, rhs, fixed, boundary[fixed])
 
     def _ritz(self, field: FormulaField, interpolant: Vector) -> Vector:
-        """The projection in the energy, with the field's own values on the Dirichlet sides.
+        """The Ritz (energy) projection, with the field's own values on the Dirichlet sides.
 
         It sees only the gradient, and so misses a jump: such a field gets its L2 projection.
         """
         operators, fixed = self.system.operators, self.system.fixed
         rhs, shift = self.integrals.stiffness(field, None), 0.0
         if not operators.comm.allreduce(len(fixed)):
-            shift = self._slowest_rate()
+            shift = self._mass_shift()
             rhs += shift * self.integrals.inertia(field, None)
         ritz = solve_definite(operators, shift, 1, rhs, fixed, interpolant[fixed])
         if not field.is_piecewise:
@@ -83,8 +83,8 @@ class InitialData:
         near = self._norm(ritz - l2) <= _RITZ_SLACK * self._norm(interpolant - l2)
         return ritz if near else l2
 
-    def _slowest_rate(self) -> float:
-        """About the square of the lowest frequency: so much of M makes K definite."""
+    def _mass_shift(self) -> float:
+        """About the lowest frequency squared. K plus this multiple of M is positive definite."""
         medium = self.integrals.medium
         largest = np.array([c.dat.data_ro.max(initial=0) for c in (medium.modulus, medium.inertia)])
         self.system.operators.comm.Allreduce(MPI.IN_PLACE, largest, op=MPI.MAX)

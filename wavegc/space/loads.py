@@ -25,7 +25,7 @@ Term = tuple[FormulaField, Functional]
 def loads(
     case: Case, sides: list[Side], exact: FormulaField | None, integrals: Functionals, bounds: Array
 ) -> tuple[Signal, ...]:
-    """Signals whose sum is f(t)."""
+    """The time-dependent vectors whose sum is f(t)."""
     sampler = integrals.sampler
     terms = _given(case, sides, integrals)
     if exact is not None:
@@ -68,7 +68,7 @@ def _manufactured(
     terms.append((FormulaField(tuple(f), u.key), integrals.source))
     if natural:
         entries = tuple(entry for row in flux for entry in row)
-        terms.append((FormulaField(entries, u.key), integrals.outflow(natural)))
+        terms.append((FormulaField(entries, u.key), integrals.normal_flux(natural)))
     return terms
 
 

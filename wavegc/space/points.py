@@ -1,4 +1,4 @@
-"""Values at points, and the transpose of that: point sources.
+"""Point evaluation for receivers, and its transpose for point sources.
 
 A point on a face, an edge or a vertex takes the mean over all the cells that touch it, on
 whichever ranks they are. So it counts once, and where the basis or its gradient jumps, the
@@ -100,13 +100,13 @@ class Probe:
         columns = V.dof_dset.lgmap.block_indices[V.cell_node_map().values[cells]]
         rows = np.broadcast_to(rows[:, None].astype(np.int32), columns.shape)
         owners = np.searchsorted(starts, columns, side="right") - 1
-        parcels: list[Any] = [None] * comm.size
+        messages: list[Any] = [None] * comm.size
         for owner in np.flatnonzero(np.bincount(owners.ravel())):
             theirs = (owners == owner) & (values != 0)
-            parcels[owner] = values[theirs], rows[theirs], columns[theirs] - starts[owner]
-        own, parcels[comm.rank] = parcels[comm.rank], None
+            messages[owner] = values[theirs], rows[theirs], columns[theirs] - starts[owner]
+        own, messages[comm.rank] = messages[comm.rank], None
         nothing = np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32)
-        received = filter(None, [nothing, own, *comm.alltoall(parcels)])
+        received = filter(None, [nothing, own, *comm.alltoall(messages)])
         values, rows, columns = map(np.concatenate, zip(*received, strict=True))
         used = np.bincount(columns) > 0
         nodes, packed = np.flatnonzero(used), (np.cumsum(used) - 1)[columns]

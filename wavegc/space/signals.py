@@ -1,4 +1,4 @@
-"""Vectors that depend on time, from fields that do."""
+"""Time-dependent vectors (signals), such as loads and Dirichlet values, from formulas."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _LATTICE_POINTS = 256
 def field_signal(
     field: FormulaField, functional: Functional, rows: Indices, bounds: Array, comm: MPI.Comm
 ) -> list[Signal]:
-    """The functional's values on `rows` as one signal, or as none if they are always zero.
+    """The functional's values on `rows`: a list of one signal, or empty if they are all zero.
 
     A field that is a sum of shape(x) · pulse(t) is integrated now, and any other at each call.
     """

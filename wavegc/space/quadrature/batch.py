@@ -1,4 +1,4 @@
-"""Some cells, sampled at the same reference points.
+"""Geometry, basis functions and integrals in a batch of cells that share their reference points.
 
 Arrays end in [cell, point], and components come first, as the laws in `physics` expect.
 """
@@ -16,7 +16,7 @@ from wavegc.mesh.geometry import CellMaps
 from wavegc.space.quadrature.reference import ReferencePoints
 
 NUDGE = 1e-8
-"""The share of the way to its cell's centre by which a point steps off a face."""
+"""How far `inner_points` are moved toward their cell's centre, as a fraction of the distance."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Batch:
         corners = self._coordinates
         points = self.reference.table(self._geometry)(corners)
         if self.reference.weights is None or np.isin(self.reference.xi, (0, 1)).any():
-            # Rounding must not move a point off a wall, where a formula may end or jump.
+            # Rounding must not move a point off the boundary, where a formula may end or jump.
             rounding = 8 * np.spacing(np.abs(corners).max(axis=2, keepdims=True))
             for wall in corners.min(axis=2, keepdims=True), corners.max(axis=2, keepdims=True):
                 np.copyto(points, wall, where=np.abs(points - wall) <= rounding)
@@ -47,7 +47,7 @@ class Batch:
 
     @cached_property
     def inner_points(self) -> Array:
-        """The points just inside their cells, so that a jump on a face has a side."""
+        """The points just inside their cells, where a formula that jumps on a face is defined."""
         centres = self.maps.nodes[self.cells].mean(axis=1, keepdims=True)
         return self.points + NUDGE * (centres - self.points)
 
@@ -62,7 +62,7 @@ class Batch:
 
     @property
     def volumes(self) -> Array:
-        """|det J|. Like all that comes from J, it has one point a cell if the cells are affine."""
+        """|det J|. Like J itself, it has a single point in each cell if the cells are affine."""
         return self._inversion[0]
 
     @property

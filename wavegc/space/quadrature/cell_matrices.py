@@ -1,4 +1,4 @@
-"""Cell matrices in NumPy, for the few cells that need them where nothing else is assembled."""
+"""Element matrices in NumPy, for matched layers and the matrix-free method's preconditioner."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from wavegc.space.forms import form_rule, varies
 from wavegc.space.quadrature.batch import Batch
 from wavegc.space.quadrature.functionals import Functionals
 
-_ROUNDING = 1e-14  # an entry this small beside the largest of its cell stands for zero
+_ROUNDING = 1e-14  # an entry this small, relative to the largest of its cell, counts as zero
 
 
 @dataclass(frozen=True)
 class CellMatrices:
-    """The cell integrals of M/s + C + sK, with a factor at each point on each of their terms."""
+    """The cell integrals of M/s + C + sK, with the mass and flux terms scaled point by point."""
 
     batch: Batch
     equation: Equation
@@ -31,7 +31,7 @@ class CellMatrices:
     on_slopes: Values  # [direction of the test function's slope, of the trial's, cell, point]
 
     def entries(self) -> tuple[Values, Indices, Indices]:
-        """Values, rows and columns, in the rank's numbering with ghosts. Places repeat."""
+        """Values, rows and columns (COO, with duplicates), in the local numbering with ghosts."""
         (cells, nodes), block = self.batch.nodes.shape, self.batch.space.block_size
         A = np.zeros((cells, nodes, block, nodes, block), np.result_type(self.s))
         for i, test, k, trial, weights in self._terms():
@@ -44,7 +44,7 @@ class CellMatrices:
         return A[cell, row, column], rows[cell, row], rows[cell, column]
 
     def diagonal(self) -> Values:
-        """[component, cell, node]."""
+        """The matrices' diagonals, as [component, cell, node]."""
         diagonal = np.zeros((self.batch.space.block_size, *self.batch.nodes.shape), dtype=complex)
         for i, test, k, trial, weights in self._terms():
             if i == k:
@@ -70,14 +70,14 @@ class CellMatrices:
                     yield i, slopes[a], k, slopes[b], weights
 
     def _flux(self, component: int, slopes: Values) -> Values:
-        """Of a field with one component."""
+        """The flux of a field whose other components are zero."""
         gradient = np.zeros((self.batch.space.block_size, *slopes.shape), slopes.dtype)
         gradient[component] = slopes
         return np.array(self.equation.flux(self.medium, gradient))
 
 
 def summed_entries(parts: list[CellMatrices], size: int, s: complex) -> coo_array:
-    """One matrix of this rank's rows and ghosts."""
+    """The sum of the parts, as one sparse matrix over this rank's rows and ghosts."""
     nothing = np.empty(0, np.result_type(s)), np.empty(0, int), np.empty(0, int)
     entries = zip(nothing, *(part.entries() for part in parts), strict=True)
     values, *places = map(np.concatenate, entries)

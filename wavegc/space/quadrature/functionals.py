@@ -1,4 +1,4 @@
-"""The integrals of a field against the basis: right-hand sides of all kinds."""
+"""Load vectors: the integrals of a field against each basis function w."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Batches, Sampler
 
 Functional = Callable[[FormulaField, float | None], Vector]
-"""(field, t) to the owned rows; collective. With None for t, the field is checked as input."""
+"""Maps (field, t) to a vector's owned rows; collective. t = None is 0, with the values checked."""
 
 
 @dataclass(frozen=True)
 class Functionals:
-    """Integrals by one rule. Those over cells are `Functional`s; those over sides return one."""
+    """Load vectors by one rule. Cell methods are `Functional`s; side methods return one."""
 
     sampler: Sampler
     equation: Equation
@@ -61,7 +61,7 @@ class Functionals:
         """∫ g w on a part of the boundary."""
         return self._weighted(self.sampler.facets(self.rule, ids), lambda batch, values: values)
 
-    def outflow(self, ids: tuple[int, ...]) -> Functional:
+    def normal_flux(self, ids: tuple[int, ...]) -> Functional:
         """∫ (F n) w on a part of the boundary, for a flux F given row by row."""
 
         def normal_part(batch: Batch, flux: Array) -> Array:

@@ -27,7 +27,7 @@ class Quadrature:
 
     @classmethod
     def gauss(cls, count: int) -> Quadrature:
-        """So many points a direction; on a simplex, a rule of the same degree."""
+        """`count` points in each direction; on a simplex, a rule of the same degree."""
         return cls(2 * count - 1)
 
     @classmethod

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,16 +22,7 @@ class State:
     rejected: int
     fields: Mapping[str, Vector]  # "u", "v", and whatever else the scheme carries
     scalars: dict[str, float] = field(default_factory=dict)  # of step control and error estimate
-    auxiliary: Any = field(default_factory=dict)  # by name, as [cell, variable]; absent if zero
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.auxiliary, Mapping):
-            named = {} if self.auxiliary is None else {"pml": self.auxiliary}
-            object.__setattr__(self, "auxiliary", named)
-
-    @property
-    def memory(self) -> Array | None:
-        return self.auxiliary.get("pml")
+    auxiliary: Mapping[str, Array] = field(default_factory=dict)  # [cell, variable]; absent if zero
 
     @classmethod
     def initial(cls, u: Vector, v: Vector, time: float = 0.0) -> State:

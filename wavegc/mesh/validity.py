@@ -94,7 +94,7 @@ def _refuse_contacts(mesh: GmshMesh, search: ContactSearch) -> dict[tuple[int, i
         )
     ids = mesh.wall_ids[contacts.walls]
     tagged_ids = [i for group in mesh.groups.facets.values() for i in group]
-    is_meant = np.isin(ids, tagged_ids).any(axis=1)
+    is_meant = np.asarray(np.isin(ids, tagged_ids).any(axis=1))
     if not is_meant.all():
         raise MshError(
             f"two parts touch {_place(mesh, contacts, ~is_meant)} without sharing nodes, so no "

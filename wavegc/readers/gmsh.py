@@ -200,7 +200,7 @@ def _match_facets(
     facet_numbers, tagged_numbers = np.split(numbers, [len(facets)])
     is_stray = ~np.isin(tagged_numbers, facet_numbers) | (tagged[:, width - 1] != tagged[:, -1])
     tagged_numbers[is_stray] = -1
-    stray = {}
+    stray: dict[str, str] = {}
     for number in np.unique(physical[is_stray & (physical > 0)]).tolist():
         first, *others = tagged[is_stray & (physical == number)]
         place = describe(contents.coordinates[np.unique(first), :dim].mean(axis=0))

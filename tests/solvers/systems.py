@@ -1,10 +1,12 @@
 """Small systems for the time schemes, built without Firedrake."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from mpi4py import MPI
 from numpy.polynomial import Polynomial
 from petsc4py import PETSc
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from wavegc.solvers.core.march import march
 from wavegc.solvers.core.matrices import Matrices
@@ -95,6 +97,36 @@ class Problem:
         rows, sizes = csr_array(A[self.rows]), (len(self.rows), len(A))
         csr = rows.indptr, rows.indices, rows.data
         return PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=self.comm)
+
+
+@dataclass
+class Relaxation:
+    """A spring and a dashpot in series at each row: z' = v - decay z, with the force spring z."""
+
+    rows: int
+    spring: float
+    decay: float
+
+    def restore(self, stored):
+        return np.zeros(self.rows) if stored is None else stored.ravel()
+
+    def store(self, z):
+        return z[:, None]
+
+    def rate(self, s, past, u, v, a):
+        return (v - self.decay * past(slice(0, self.rows))) / (1 + s * self.decay)
+
+    def force(self, s, past, u, v, a):
+        return self.spring * (past(slice(0, self.rows)) + s * self.rate(s, past, u, v, a))
+
+    def diagonal(self, s):
+        return np.full(self.rows, self.spring * s / (1 + s * self.decay))
+
+    def matrix(self, s):
+        return diags_array(self.diagonal(s)).tocsr()
+
+    def fused(self, operators, s, single):
+        return None
 
 
 def oscillators(damped=True):

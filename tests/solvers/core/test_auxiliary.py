@@ -1,48 +1,15 @@
 """Any number of named auxiliary states step with the solution."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from scipy.sparse import diags_array
 
-from tests.solvers.systems import SOLVERS, Problem, string
+from tests.solvers.systems import SOLVERS, Problem, Relaxation, string
 from wavegc.solvers.core.march import march
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.integrator import GalerkinIntegrator, Stepping
 from wavegc.solvers.galerkin.scheme import Scheme
-
-
-@dataclass
-class Relaxation:
-    """A spring and a dashpot in series at each row: z' = v - decay z, with the force spring z."""
-
-    rows: int
-    spring: float
-    decay: float
-
-    def restore(self, stored):
-        return np.zeros(self.rows) if stored is None else stored.ravel()
-
-    def store(self, z):
-        return z[:, None]
-
-    def rate(self, s, past, u, v, a):
-        return (v - self.decay * past(slice(0, self.rows))) / (1 + s * self.decay)
-
-    def force(self, s, past, u, v, a):
-        return self.spring * (past(slice(0, self.rows)) + s * self.rate(s, past, u, v, a))
-
-    def diagonal(self, s):
-        return np.full(self.rows, self.spring * s / (1 + s * self.decay))
-
-    def matrix(self, s):
-        return diags_array(self.diagonal(s)).tocsr()
-
-    def fused(self, operators, s, single):
-        return None
 
 
 @pytest.mark.parametrize("solver", SOLVERS[::2], ids=lambda solver: solver.method)

@@ -12,9 +12,10 @@ import numpy as np
 from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.fields import Geometry, chunks, metric
 from wavegc.kernels.layout import BATCH, Layout, interleave
-from wavegc.kernels.reference import LineElement, contract
+from wavegc.kernels.reference import LineElement
 from wavegc.physics.equation import Equation, MaterialLaw
 from wavegc.physics.medium import Medium
+from wavegc.space.quadrature.reference import contract
 
 _MATRIX_OF = {"inertia": "M", "friction": "C", "reaction": "R"}
 

@@ -13,7 +13,8 @@ from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.cells import Discretisation, by_cell
 from wavegc.kernels.fields import CellPolynomials, metric, node_grid
 from wavegc.kernels.layout import BATCH, Layout, aligned, interleave
-from wavegc.kernels.reference import CellOrientations, contract, face_grid, on_face
+from wavegc.kernels.reference import CellOrientations, face_grid, on_face
+from wavegc.space.quadrature.reference import contract
 
 
 @dataclass(frozen=True)

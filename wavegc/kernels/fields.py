@@ -11,8 +11,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from wavegc.arrays import Array, Indices
-from wavegc.kernels.reference import CellOrientations, contract, lagrange
-from wavegc.mesh.geometry import reference_nodes
+from wavegc.kernels.reference import CellOrientations, lagrange
+from wavegc.mesh.geometry import invert_jacobians, reference_nodes
+from wavegc.space.quadrature.reference import contract
 
 CENTRE = np.array([0.5])
 _ROUNDING = 16 * np.finfo(float).eps
@@ -105,14 +106,8 @@ class Geometry:
             contract(x, [lagrange(field.nodes, grid[b], derivative=a == b) for b in range(dim)])
             for a in range(dim)
         ]
-        if dim == 2:
-            (a, b), (c, d) = tangents
-            cofactors = np.array([[d, -c], [-b, a]])
-        else:
-            cofactors = np.array([_cross(tangents[a - 2], tangents[a - 1]) for a in range(3)])
-        determinant = (cofactors[0] * tangents[0]).sum(axis=0)
-        volume = np.abs(determinant)
-        return volume, cofactors * (np.sqrt(volume) / determinant)
+        volume, inverse = invert_jacobians(np.array(tangents))
+        return volume, np.sqrt(volume) * inverse
 
 
 def metric(P: Array) -> Array:
@@ -125,10 +120,6 @@ def edges(x: NDArray[Any]) -> NDArray[Any]:
     dim, p = x.ndim - 2, x.shape[1]
     x = x.reshape(len(x), p**dim, x.shape[-1])
     return x[:, (p - 1) * p ** np.arange(dim)[::-1]] - x[:, :1]
-
-
-def _cross(u: Array, v: Array) -> list[Array]:
-    return [u[i - 2] * v[i - 1] - u[i - 1] * v[i - 2] for i in range(3)]
 
 
 def _constant(values: Array) -> bool:

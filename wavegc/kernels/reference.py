@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -58,15 +57,6 @@ def _lagrange(nodes: tuple[float, ...], points: tuple[float, ...], derivative: b
     products = gaps.prod(axis=1)
     slopes = others * products[:, None] / (products * gaps)
     return np.asarray(values @ (slopes - np.diag(slopes.sum(axis=1))))
-
-
-def contract(values: Array, tables: Sequence[Array]) -> Array:
-    """Apply one matrix along each of the last axes. An axis of length 1 stands for a constant."""
-    first = values.ndim - len(tables)
-    for table in tables:
-        matrix = table if values.shape[first] > 1 else table.sum(axis=1, keepdims=True)
-        values = np.tensordot(values, matrix, axes=(first, 1))
-    return values
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,23 @@ class CellMaps:
         return np.asarray((factors * _monomials(xi, powers)) @ self._coefficients)
 
 
+def invert_jacobians(columns: Array) -> tuple[Array, Array]:
+    """|det J| and d xi_a / d x_i as [a, i, ...], from d x_i / d xi_a as [a, i, ...].
+
+    By cofactors, since NumPy's inverse is slow on many small matrices.
+    """
+    if len(columns) == 2:
+        (a, b), (c, d) = columns
+        cofactors = np.array([[d, -c], [-b, a]])
+    else:
+        pairs = [(columns[axis - 2], columns[axis - 1]) for axis in range(3)]
+        cofactors = np.array(
+            [[u[i - 2] * v[i - 1] - u[i - 1] * v[i - 2] for i in range(3)] for u, v in pairs]
+        )
+    determinant = (cofactors[0] * columns[0]).sum(axis=0)
+    return np.abs(determinant), cofactors / determinant
+
+
 def reference_nodes(V: Any) -> Array:
     """Where the nodes of a Lagrange space lie in the reference cell."""
     factors = [

@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 from wavegc.arrays import Array, Indices
 from wavegc.errors import InputError
-from wavegc.mesh.geometry import CellMaps, tabulate
+from wavegc.mesh.geometry import CellMaps, invert_jacobians, tabulate
 
 TOLERANCE = 1e-10
 """A point this close to a cell, as a fraction of the cell's size, touches it."""
@@ -75,8 +75,8 @@ class Probe:
     @cached_property
     def _gradients(self) -> tuple[Indices, sparse.csr_array]:
         dim = self._dim
-        inverses = np.linalg.inv(self._maps.jacobians(self._cells, self._xi))
-        slopes = np.einsum("jpn,pji->pin", [self._shares(j) for j in range(dim)], inverses)
+        _, inverses = invert_jacobians(self._maps.jacobians(self._cells, self._xi).T)
+        slopes = np.einsum("jpn,jip->pin", [self._shares(j) for j in range(dim)], inverses)
         rows = (dim * self._points[:, None] + np.arange(dim)).ravel()
         slopes = slopes.reshape(len(rows), slopes.shape[2])
         return self._to_owners(rows, self._cells.repeat(dim), slopes, dim * self._count)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from wavegc.arrays import Array, Indices
-from wavegc.mesh.geometry import CellMaps
+from wavegc.mesh.geometry import CellMaps, invert_jacobians
 from wavegc.space.quadrature.reference import ReferencePoints
 
 NUDGE = 1e-8
@@ -126,13 +126,7 @@ class Batch:
 
     @cached_property
     def _inversion(self) -> tuple[Array, Array]:
-        J = self._jacobian_columns()
-        if len(J) == 2:
-            adjugate = np.array([[J[1, 1], -J[1, 0]], [-J[0, 1], J[0, 0]]])
-        else:
-            adjugate = np.array([np.cross(J[a - 2], J[a - 1], axis=0) for a in range(3)])
-        determinant = _dot(adjugate[0], J[0])
-        return np.abs(determinant), adjugate / determinant
+        return invert_jacobians(self._jacobian_columns())
 
     def _jacobian_columns(self) -> Array:
         """d x_i / d xi_a, as [a, i, cell, point]."""

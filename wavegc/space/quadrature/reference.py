@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import product
@@ -123,13 +123,18 @@ class BasisTable:
 
     def __call__(self, nodal: Array) -> Array:
         """From [..., node] to [..., point]."""
-        values = nodal.reshape(-1, nodal.shape[-1])
-        count = len(values)
-        for factor in self.factors:
-            # Contract the slowest axis, and put the result last: a full turn restores the order.
-            lines = values.reshape(count, factor.shape[1], -1).transpose(0, 2, 1)
-            values = lines.reshape(-1, factor.shape[1]) @ factor.T
-        return values.reshape(*nodal.shape[:-1], -1)
+        grid = nodal.reshape(-1, *(factor.shape[1] for factor in self.factors))
+        return contract(grid, self.factors).reshape(*nodal.shape[:-1], -1)
+
+
+def contract(values: Array, tables: Sequence[Array]) -> Array:
+    """Sum factorisation: one matrix along each of the last axes. Length 1 stands for a constant."""
+    first = values.ndim - len(tables)
+    for table in tables:
+        matrix = table if values.shape[first] > 1 else table.sum(axis=1, keepdims=True)
+        # The result's new axis comes last, so a full turn restores the order.
+        values = np.tensordot(values, matrix, axes=(first, 1))
+    return values
 
 
 def facet_normals(cell: Any) -> Array:

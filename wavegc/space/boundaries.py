@@ -62,14 +62,14 @@ def dirichlet(
 
     A node that two sides share takes data rather than zero, and the later side's data.
     """
-    fixed, _ = sampler.wall(ids_of(sides, "dirichlet", "pml"))
+    fixed, _ = sampler.boundary_nodes(ids_of(sides, "dirichlet", "pml"))
     data = [(s.ids, s.value) for s in sides if s.type == "dirichlet" and s.value is not None]
     if exact is not None:
         data = [(ids_of(sides, "dirichlet"), exact)]
     taken, signals = np.empty(0, int), []
     for ids, field in reversed(data):
         if ids and not field.is_zero:
-            nodes, points = sampler.wall(ids)
+            nodes, points = sampler.boundary_nodes(ids)
             free = ~np.isin(nodes, taken)
             taken, rows = np.union1d(taken, nodes), _rows(nodes[free], sampler)
             values = _at_points(points[free], sampler, bounds)

@@ -61,6 +61,6 @@ def test_a_polynomial_of_high_degree_has_its_values_slopes_and_integral(cell, fa
 @pytest.mark.parametrize(("family", "count"), [("CG", 7**2), ("DG", 9 * 3**2)])
 def test_a_wall_has_all_its_nodes_and_they_lie_exactly_on_it(family, count):
     mesh = {"box": [[0.1, 0.1, 0.1], [0.7, 0.7, 0.7]], "cells": [3, 3, 3]}
-    nodes, points = sampler_on(mesh, 2, family)[0].wall((2,))
+    nodes, points = sampler_on(mesh, 2, family)[0].boundary_nodes((2,))
     assert len(nodes) == count
     assert np.all(points[:, 0] == 0.7)

@@ -20,7 +20,7 @@ _KEPT_POINTS = 2**20
 
 
 class Sampler:
-    """Cuts the owned cells and boundary facets of a Lagrange space into batches."""
+    """Divides the owned cells and boundary facets of a Lagrange space into batches."""
 
     def __init__(self, V: Any) -> None:
         self.space, self.mesh = V, V.mesh()
@@ -28,7 +28,7 @@ class Sampler:
         self._cell = self.mesh.ufl_cell()
 
     def cells(self, rule: Quadrature, cells: Indices | None = None) -> Batches:
-        """A rule in the given owned cells, or in all."""
+        """A quadrature rule's points in the given owned cells, or in all."""
         cells = self._all_cells if cells is None else cells
         if not self._cell.is_simplex:
             return Batches(self._split(cells, rule.in_cell(self._cell)))
@@ -44,7 +44,7 @@ class Sampler:
         )
 
     def facets(self, rule: Quadrature, ids: tuple[int, ...]) -> Batches:
-        """A rule on the boundary facets with these ids. Collective."""
+        """A quadrature rule's points on the boundary facets with these ids. Collective."""
         return Batches(
             batch
             for facet, cells in self.boundary_cells(ids)
@@ -57,7 +57,7 @@ class Sampler:
             self._split(self._all_cells if cells is None else cells, ReferencePoints.nodes_of(V))
         )
 
-    def wall(self, ids: tuple[int, ...]) -> tuple[Indices, Array]:
+    def boundary_nodes(self, ids: tuple[int, ...]) -> tuple[Indices, Array]:
         """The owned nodes on the facets with these ids, and where they lie. Collective."""
         reference, normals = ReferencePoints.nodes_of(self.space), facet_normals(self._cell)
         points = np.full((self.space.node_set.total_size, normals.shape[1]), -np.inf)
@@ -118,9 +118,9 @@ class Sampler:
 
 
 class Batches:
-    """Batches to go through, once or often.
+    """Batches that can be iterated over repeatedly.
 
-    A batch computes its geometry on demand. From the second pass on, a bounded number keep it.
+    A batch computes its geometry on demand. From the second pass on, a bounded number cache it.
     """
 
     def __init__(self, batches: Iterable[Batch]) -> None:

@@ -9,8 +9,9 @@ from mpi4py import MPI
 
 from wavegc.case.load import parse_case
 from wavegc.errors import InputError
-from wavegc.mesh.box import SIDES, bisect
+from wavegc.mesh.box import bisect
 from wavegc.mesh.domain import build_domain, distribution
+from wavegc.mesh.faces import SIDES
 from wavegc.mesh.geometry import CellMaps, reference_nodes
 
 MESHES = Path(__file__).parents[1] / "meshes"

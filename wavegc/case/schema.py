@@ -38,10 +38,14 @@ LEAPFROG, AUTO = "leapfrog", "auto"
 
 
 class Mesh(CaseTable):
-    """Either `box` and `cells`, or `file`. Under `accuracy`, `cells` is None until chosen."""
+    """Either `box` and `cells`, or `file`. Under `accuracy`, `cells` is None until chosen.
+
+    `faces` grades a box: it lists the faces along each axis, or none where the cells are equal.
+    """
 
     box: tuple[Point, Point] | None = None
     cells: tuple[Count, ...] | None = None
+    faces: tuple[tuple[Number, ...], ...] | None = None
     simplex: bool = False
     file: File | None = None
     refine: Annotated[Whole, Field(ge=0, le=20)] = 0
@@ -49,7 +53,7 @@ class Mesh(CaseTable):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.file is not None:
-            if self.box is not None or self.cells is not None or self.simplex:
+            if self.box is not None or self.cells is not None or self.faces or self.simplex:
                 raise Mistake("file", "it takes the place of box, cells and simplex; remove those")
             return self
         if self.box is None:
@@ -59,7 +63,20 @@ class Mesh(CaseTable):
             raise Mistake("box", "give the lower corner, then the upper one, as [[0, 0], [1, 1]]")
         if self.cells is not None and len(self.cells) != len(lower):
             raise Mistake("cells", f"the box is {len(lower)}D, so give {len(lower)} counts")
-        return self
+        return self._with_faces(self.faces, lower, upper) if self.faces else self
+
+    def _with_faces(self, faces: tuple[Point, ...], lower: Point, upper: Point) -> Self:
+        if len(faces) != len(lower):
+            raise Mistake("faces", f"give {len(lower)} lists, with [] where the cells are equal")
+        for axis, (name, listed) in enumerate(zip("xyz", faces, strict=False)):
+            ends = lower[axis], upper[axis]
+            if listed and ((listed[0], listed[-1]) != ends or listed != tuple(sorted({*listed}))):
+                raise Mistake("faces", f"along {name} they must rise from {ends[0]} to {ends[1]}")
+            if listed and self.cells and self.cells[axis] != len(listed) - 1:
+                raise Mistake("cells", f"faces makes {len(listed) - 1} along {name}; give as many")
+        if self.cells is None and not all(faces):
+            raise Mistake("cells", "missing; give them for the axes that faces leaves empty too")
+        return self._filled(cells=self.cells or tuple(len(listed) - 1 for listed in faces))
 
 
 class Space(CaseTable):
@@ -69,6 +86,7 @@ class Space(CaseTable):
     degree: Annotated[Whole, Field(ge=1, le=32)] = 3
     mass: Annotated[Literal["consistent", "lumped"], one_of("consistent", "lumped")] = "consistent"
     quadrature_points: Annotated[Whole, Field(ge=1, le=64)] | None = None
+    average_formulas: bool = False
 
 
 class Time(CaseTable):
@@ -146,6 +164,7 @@ class Condition(CaseTable):
     value: Data = None
     width: Positive | None = None
     outside: bool = False
+    reflection: Annotated[Number, Field(ge=1e-300, lt=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -154,10 +173,9 @@ class Condition(CaseTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.type != "pml" and self.outside:
-            raise Mistake("outside", 'only type = "pml" can lie outside the box; remove it')
-        if self.type != "pml" and self.width is not None:
-            raise Mistake("width", 'only type = "pml" has a width; remove it')
+        for key in ("width", "outside", "reflection") if self.type != "pml" else ():
+            if getattr(self, key):
+                raise Mistake(key, 'only type = "pml" has this key; remove it')
         if self.type in ("absorbing", "pml") and self.value is not None:
             raise Mistake("value", "only dirichlet and neumann sides take a value; remove it")
         return self
@@ -277,9 +295,8 @@ class Case(CaseTable):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        update: dict[str, Any] = {
-            "boundary": {"default": Condition(type="dirichlet")} | self.boundary
-        }
+        sides = {"default": Condition(type="dirichlet")} | self.boundary
+        update: dict[str, Any] = {"boundary": {k: self._with_width(v) for k, v in sides.items()}}
         update["material"] = self.material.with_defaults(EQUATIONS[self.equation])
         time = self.time
         if self.accuracy and "scheme" not in time.model_fields_set:
@@ -290,6 +307,14 @@ class Case(CaseTable):
             step = time.step or time.end / (len(time.nodes) - 1 if time.nodes else 1000)
             update["receivers"] = self.receivers.model_copy()._filled(interval=step)
         return self._filled(**update)
+
+    def _with_width(self, side: Condition) -> Condition:
+        """An added layer is three cells wide, or twelve nodes, unless `accuracy` chooses."""
+        mesh = self.mesh
+        if side.width or not side.outside or self.accuracy or not (mesh.box and mesh.cells):
+            return side
+        size = max((b - a) / count for a, b, count in zip(*mesh.box, mesh.cells, strict=True))
+        return side.model_copy()._filled(width=size * max(3, -(-12 // self.space.degree)))
 
     @property
     def precision(self) -> Literal["single", "double"]:

@@ -14,6 +14,7 @@ from wavegc.case.schema import Case
 from wavegc.check.indices import Size, index_overflow
 from wavegc.collective import on_root
 from wavegc.errors import InputError
+from wavegc.mesh.faces import cell_counts
 from wavegc.mesh.validity import valid_mesh
 from wavegc.physics.catalogue import EQUATIONS
 from wavegc.solvers.galerkin.scheme import Scheme
@@ -31,7 +32,7 @@ def size_of(case: Case, comm: MPI.Comm) -> Size:
         cells <<= dim * mesh.refine
         shared = cells * r**dim // (math.factorial(dim) if simplex else 1)
     else:
-        counts = [count << mesh.refine for count in mesh.cells or ()]
+        counts = cell_counts(case)
         dim, simplex = len(counts), mesh.simplex
         cells = math.prod(counts) * (math.factorial(dim) if simplex else 1)
         shared = math.prod(r * count + 1 for count in counts)

@@ -1,4 +1,4 @@
-"""A box of equal cells. Each rank builds its own block, so no rank ever holds the whole mesh."""
+"""The mesh of a box. Each rank builds its own block, so no rank ever holds the whole mesh."""
 
 from __future__ import annotations
 
@@ -13,10 +13,6 @@ from petsc4py import PETSc
 from wavegc.arrays import Indices
 from wavegc.mesh.tags import FACET_LABEL, boundary_facets, mark
 
-SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
-"""The names of the sides; their numbers count from 1."""
-
-
 # A cell's corners in the order that DMPlex expects.
 _CORNERS = {
     2: [(0, 0), (1, 0), (1, 1), (0, 1)],
@@ -24,11 +20,9 @@ _CORNERS = {
 }
 
 
-def box_plex(
-    bounds: NDArray[np.float64], cells: Sequence[int], simplex: bool, comm: MPI.Comm
-) -> PETSc.DMPlex:
-    """The distributed mesh of a box, without overlap, with its sides labelled."""
-    counts = np.array(cells)
+def box_plex(faces: Sequence[NDArray[np.float64]], simplex: bool, comm: MPI.Comm) -> PETSc.DMPlex:
+    """The distributed mesh with these faces along each axis: no overlap, and labelled sides."""
+    counts = np.array([len(along) - 1 for along in faces])
     blocks = np.array(bisect(np.array([0 * counts, counts]), comm.size))
     lower, upper = blocks[comm.rank]
     vertices = _lattice(lower, upper + 1 if np.all(lower < upper) else lower)
@@ -41,9 +35,7 @@ def box_plex(
     if not plex.isDistributed():
         # With nothing shared, PETSc leaves the star forest too short for the new edges and faces.
         plex.getPointSF().setGraph(plex.getChart()[1], [], [])
-    # In this form the walls have exactly the coordinates that the user gave.
-    fraction = vertices / counts
-    _set_coordinates(plex, (1 - fraction) * bounds[0] + fraction * bounds[1])
+    _set_coordinates(plex, np.column_stack([x[i] for x, i in zip(faces, vertices.T, strict=True)]))
     _mark_sides(plex, vertices, counts)
     return plex
 

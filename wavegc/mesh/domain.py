@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from wavegc.case.schema import Case
 from wavegc.errors import InputError, nearest
-from wavegc.mesh.box import SIDES, box_plex
+from wavegc.mesh.box import box_plex
+from wavegc.mesh.faces import SIDES, box_faces
 from wavegc.mesh.geometry import CellMaps
 from wavegc.mesh.gmsh_mesh import imported_mesh, read_groups
 from wavegc.readers.gmsh import Groups
@@ -94,11 +95,10 @@ def _options(case: Case) -> dict[str, Any]:
 
 
 def _box_domain(case: Case, comm: MPI.Comm, mesh: Any) -> Domain:
-    assert case.mesh.cells is not None
-    bounds = np.array(case.mesh.box, np.float64)
+    faces = box_faces(case)
+    bounds = np.array([(along[0], along[-1]) for along in faces]).T
     if mesh is None:
-        cells = [count << case.mesh.refine for count in case.mesh.cells]
-        plex = box_plex(bounds, cells, case.mesh.simplex, comm)
+        plex = box_plex(faces, case.mesh.simplex, comm)
         plex.setName(f"{MESH_NAME}_topology")
         # The cells come row by row, which already suits the cache.
         mesh = fd.Mesh(plex, comm=comm, reorder=False, **_options(case))

@@ -30,7 +30,7 @@ from wavegc.space.error_norms import ErrorMeter
 from wavegc.space.forms import form_rule, varies, wave_forms
 from wavegc.space.initial import InitialData
 from wavegc.space.loads import loads
-from wavegc.space.material.sampling import build_medium, sample_material
+from wavegc.space.material.coefficients import build_material
 from wavegc.space.penalty import interior_penalty
 from wavegc.space.pml.damping import LayerDamping
 from wavegc.space.pml.layer import layer_damping, matched_layer
@@ -131,8 +131,7 @@ def _model_on(case: Case, domain: Domain, sampler: Sampler) -> Model:
     """All that depends on the material. The steps that may refuse the case come first."""
     V, equation, lumped = sampler.space, EQUATIONS[case.equation], _is_lumped(case, domain)
     sides = boundary_sides(case, domain)
-    material = sample_material(case, domain, equation, sampler)
-    medium, layer = build_medium(material, equation, sampler, lumped), None
+    (material, medium), layer = build_material(case, domain, equation, sampler), None
     if ids_of(sides, "pml"):
         medium, layer = layer_damping(case, domain, sampler, medium)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wavegc.collective import on_root
+from wavegc.mesh.faces import inner_box
 from wavegc.output.fields import store
 from wavegc.output.fields.store import StoredFrame
 from wavegc.output.fields.vtkhdf import INDEX, write_index
@@ -54,7 +55,7 @@ class Snapshots:
     def _resampler(self) -> Resampler:
         from wavegc.output.fields.resampler import Resampler  # Readers of FILES need no Firedrake.
 
-        return Resampler(self._model.space)
+        return Resampler(self._model.space, inner_box(self._model.case))
 
     @cached_property
     def _grid_name(self) -> str:

@@ -51,7 +51,7 @@ def test_a_jump_inside_cells_leaves_the_matrices_positive():
     assert eigenvalues[0] > -1e-13 * eigenvalues[-1]
 
 
-def test_a_grid_is_sampled_at_the_nodes(tmp_path):
+def test_a_coarse_grid_is_linear_between_its_samples(tmp_path):
     np.save(tmp_path / "density.npy", np.array([[1.0, 2.0], [3.0, 8.0]]))
     density = {"file": str(tmp_path / "density.npy"), "spacing": [1, 1]}
     model = build(mesh=SQUARE, space={"degree": 2}, material={"density": density})

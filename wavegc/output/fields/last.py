@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from wavegc.case.load import parse_case
 from wavegc.errors import InputError
+from wavegc.mesh.faces import inner_box
 from wavegc.model.discretise import discretise
 from wavegc.output.checkpoints import latest_fields
 from wavegc.output.fields.grid import VtkMesh
@@ -25,13 +26,15 @@ class CheckpointFrame:
         self.time = self._fields.time
         self.notes: list[str] = []
         V = self._fields.u.function_space()
-        self._resampler = Resampler(V)
+        box = None
         try:
             case = parse_case(self._fields.case, folder)
+            box = inner_box(case)
             material = discretise(case, MPI.COMM_SELF, V.mesh()).material
         except InputError as error:
             self.notes.append(f"The material is left out, since the case no longer loads: {error}")
             material = {}
+        self._resampler = Resampler(V, box)
         self._grid = self._resampler.grid(material)
 
     def grid(self) -> VtkMesh:

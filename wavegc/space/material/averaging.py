@@ -1,78 +1,127 @@
-"""A gridded material at the nodes of cells that may be coarser than its layers.
+"""The coefficients of a material that varies faster than the nodes can follow.
 
-Reading the grid at the nodes alone would alias thin layers into false reflectors, which change
-with the mesh. So a cell that spans several samples takes the grid's L2 projection onto its basis.
+Values read at the nodes alone would turn thin layers into false reflectors, which change with the
+mesh. So node i takes the mean of a coefficient c against its own basis function,
+
+    c_i = ∫ c φ_i / ∫ φ_i,
+
+or with a consistent mass, the L2 projection of c. Inertia and friction are averaged as they are,
+and a modulus by its reciprocal: that is what a long wave sees across thin layers (Backus 1962).
+
+On a box the map from fine values to nodes is one sparse matrix an axis, `line_average`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
 
 from wavegc.arrays import Array, Indices
-from wavegc.case.grids import Grid
-from wavegc.readers.regular_grid import RegularGrid
-from wavegc.space.elements import degree_of
-from wavegc.space.quadrature.batch import Batch
+from wavegc.physics.equation import Equation
+from wavegc.space.material.box_cells import BoxCells
+from wavegc.space.material.fields import (
+    MaterialField,
+    along_axis,
+    checked_medium,
+    with_compliances,
+)
 from wavegc.space.quadrature.reference import BasisTable, Quadrature, ReferencePoints
 from wavegc.space.quadrature.sampler import Sampler
 
-_AT_ONCE = 2**20  # points in one look-up, since each look-up opens the file
-_POINTS_A_SAMPLE = 2  # along an axis; mid-cell, Gauss points are pi/2 times sparser than even ones
-_OVERSHOOT = 0.1
+Means = list[Array | None]
+"""For each of a medium's coefficients, in their order; None for a constant."""
 
 
-def fill_from_grid(
-    values: Array, given: Grid, positive: bool, cells: Indices, sampler: Sampler, space: Any
-) -> None:
-    """Write the rows `cells` of values [cell, node] for a broken Lagrange space."""
-    grid = given.load(sampler.mesh.geometric_dimension)
-    nodes = degree_of(space) + 1
-    counts = np.zeros(len(values), int)
-    for batch, nodal in _looked_up(grid, positive, sampler.nodes(space, cells)):
-        values[batch.cells] = nodal
-        spanned = (np.ptp(batch.points, axis=1) / np.abs(grid.spacing)).max(axis=1)
-        counts[batch.cells] = np.ceil(_POINTS_A_SAMPLE * spanned - 1e-6).clip(max=4 * nodes)
-    for count in np.unique(counts[counts > nodes]).tolist():
-        batches = sampler.cells(Quadrature.gauss(count), np.flatnonzero(counts == count))
-        for batch, fine in _looked_up(grid, positive, batches):
-            # A projection overshoots at a jump. Cutting all of that off would bias the travel
-            # times, and cutting none could make a speed negative.
-            seen = np.hstack([fine, values[batch.cells]])
-            least = (1 - _OVERSHOOT) * seen.min(axis=1, keepdims=True)
-            most = (1 + _OVERSHOOT) * seen.max(axis=1, keepdims=True)
-            values[batch.cells] = _projection(batch.reference, space)(fine).clip(least, most)
+def box_means(
+    equation: Equation,
+    fields: Mapping[str, MaterialField],
+    lines: list[Array],
+    box: BoxCells,
+    lumped: bool,
+) -> Iterator[tuple[BoxCells, Means]]:
+    """The means on each block's lattice. The material is smooth between `lines` on each axis."""
+    across = [
+        line_average(faces, kinks, box.line, lumped)
+        for faces, kinks in zip(box.faces[1:], lines[1:], strict=True)
+    ]
+    points_a_cell = len(across[0][0]) / (len(box.faces[1]) - 1)
+    for block in box.blocks(points_a_cell):
+        first = line_average(block.faces[0], lines[0], box.line, lumped)
+        axes, matrices = zip(first, *across, strict=True)
+        values = {name: field.on(axes) for name, field in fields.items()}
+        medium = checked_medium(equation, values, np.meshgrid(*axes, indexing="ij", sparse=True))
+        means: Means = []
+        for fine in with_compliances(medium).coefficients():
+            for axis in np.flatnonzero(np.array(fine.shape) > 1):
+                fine = along_axis(matrices[axis], fine, axis)  # noqa: PLW2901
+            means.append(fine if fine.size > 1 else None)
+        yield block, means
 
 
-def _projection(rule: ReferencePoints, space: Any) -> BasisTable:
-    """From values at a rule's points to those at the nodes, one Kronecker factor at a time."""
+def line_average(
+    faces: Array, kinks: Array, nodes: Array, lumped: bool
+) -> tuple[Array, sparse.csr_array]:
+    """Points along one axis, and the matrix from values there to means at each cell's nodes.
+
+    Faces and kinks cut the axis into pieces. On each, the coefficient is taken as the polynomial
+    through a few Gauss points, and that is integrated exactly.
+    """
+    degree, sizes = len(nodes) - 1, np.diff(faces)
+    cuts = np.union1d(faces, kinks[(faces[0] < kinks) & (kinks < faces[-1])])
+    cell = np.searchsorted(faces, cuts[:-1], side="right") - 1
+    starts, shares = (cuts[:-1] - faces[cell]) / sizes[cell], np.diff(cuts) / sizes[cell]
+    counts = np.minimum(np.ceil((degree + 1) * shares).astype(int) + 1, degree + 2)
+    exact, weights = legendre.leggauss(degree + 1)
+    # Moments against the cell's Legendre polynomials, to values at the nodes. Lobatto's rule sees
+    # the last polynomial with the squared norm 1/degree.
+    norms = 2.0 * np.arange(degree + 1) + 1
+    norms[-1] = degree if lumped else norms[-1]
+    to_nodes = (legendre.legvander(2 * nodes - 1, degree) * norms).T
+    first, points = np.cumsum(counts) - counts, np.empty(counts.sum())
+    entries = np.empty((len(points), degree + 1))
+    for count in np.unique(counts).tolist():
+        some, gauss = np.flatnonzero(counts == count), legendre.leggauss(count)[0]
+        spread = legendre.legvander(exact, count - 1) @ np.linalg.inv(
+            legendre.legvander(gauss, count - 1)
+        )
+        xi = starts[some, None] + shares[some, None] * (exact + 1) / 2
+        tested = legendre.legvander(2 * xi - 1, degree) @ to_nodes
+        columns = first[some, None] + np.arange(count)
+        entries[columns] = shares[some, None, None] * ((spread.T * weights / 2) @ tested)
+        points[columns] = cuts[some, None] + np.diff(cuts)[some, None] * (gauss + 1) / 2
+    rows = (degree + 1) * cell.repeat(counts)[:, None] + np.arange(degree + 1)
+    starts_of_columns = (degree + 1) * np.arange(len(points) + 1)
+    return points, sparse.csc_array((entries.ravel(), rows.ravel(), starts_of_columns)).tocsr()
+
+
+def cell_means(
+    equation: Equation,
+    fields: Mapping[str, MaterialField],
+    counts: Indices,
+    sampler: Sampler,
+    space: Any,
+    lumped: bool,
+) -> Iterator[tuple[Indices, Means]]:
+    """The means [cell, node] in cells of any shape, by Gauss rules of `counts` points an axis."""
+    for count in np.unique(counts[counts > 0]).tolist():
+        for batch in sampler.cells(Quadrature.gauss(count), np.flatnonzero(counts == count)):
+            values = {name: field.at(batch.points) for name, field in fields.items()}
+            medium = checked_medium(equation, values, list(np.moveaxis(batch.points, -1, 0)))
+            average = _cell_average(batch.reference, space, lumped)
+            fine = with_compliances(medium).coefficients()
+            yield batch.cells, [average(one) if one.ndim else None for one in fine]
+
+
+def _cell_average(rule: ReferencePoints, space: Any, lumped: bool) -> BasisTable:
+    """From values at a rule's points to means at the nodes, one Kronecker factor at a time."""
     assert rule.weights is not None
     factors = []
     for basis in rule.table(space).factors:
         tested = basis.T * rule.weights.reshape(len(basis), -1).sum(axis=1)
-        factors.append(np.linalg.solve(tested @ basis, tested))
+        mass = np.diag(tested.sum(axis=1)) if lumped else tested @ basis
+        factors.append(np.linalg.solve(mass, tested))
     return BasisTable(tuple(factors))
-
-
-def _looked_up(
-    grid: RegularGrid, positive: bool, batches: Iterable[Batch]
-) -> Iterator[tuple[Batch, Array]]:
-    """Each batch with the grid's values [cell, point]. All have as many points a cell."""
-    for group in _groups(batches):
-        values = grid(np.concatenate([batch.points for batch in group]), positive)
-        ends = np.cumsum([len(batch.cells) for batch in group])
-        yield from zip(group, np.split(values, ends[:-1]), strict=True)
-
-
-def _groups(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
-    group, points = [], 0
-    for batch in batches:
-        group.append(batch)
-        points += len(batch.cells) * len(batch.reference.xi)
-        if points >= _AT_ONCE:
-            yield group
-            group, points = [], 0
-    if group:
-        yield group

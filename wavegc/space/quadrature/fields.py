@@ -12,6 +12,7 @@ from wavegc.arrays import Array
 from wavegc.errors import InputError
 from wavegc.formulas.algebra import nodes
 from wavegc.formulas.formula import Formula
+from wavegc.space.material.fields import place
 from wavegc.space.quadrature.batch import Batch
 
 _ZERO = Formula.of(0)
@@ -83,9 +84,3 @@ class FormulaField:
                 "logarithm of a negative number, and guard it with where(condition, a, b)."
             )
         return values
-
-
-def place(point: Array) -> str:
-    """A point, for a message."""
-    shown = np.where(np.abs(point) < 1e-7 * np.abs(point).max(), 0, point)
-    return f"({', '.join(f'{x:.6g}' for x in shown)})"

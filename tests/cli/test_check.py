@@ -66,12 +66,13 @@ def test_what_a_run_would_refuse_is_found(capsys, setting, message):
     assert message in capsys.readouterr().err
 
 
-def test_a_3d_case_with_all_defaults_gets_its_report(capsys):
+def test_a_3d_case_with_all_defaults_gets_its_report(wavegc):
     Path("cube.toml").write_text(
         "mesh = { box = [[0, 0, 0], [1, 1, 1]], cells = [4, 4, 4] }\ntime = { end = 1, step = 0.1 }"
     )
-    assert main(["check", "cube.toml"]) == 0
-    assert re.search(r"^solver +\w+", capsys.readouterr().out, re.MULTILINE)
+    done = wavegc("check", "cube.toml")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert re.search(r"^solver +\w+", done.stdout, re.MULTILINE)
 
 
 def on_mesh(command, parts, lines, *settings):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import comb
 
 import numpy as np
-from petsc4py import PETSc
+from firedrake.petsc import PETSc  # Firedrake warns if PETSc has started before it.
 
 from wavegc.case.schema import Case
 from wavegc.physics.catalogue import EQUATIONS

@@ -19,13 +19,13 @@ from wavegc.mesh.validity import valid_mesh
 from wavegc.physics.catalogue import EQUATIONS
 from wavegc.solvers.galerkin.scheme import Scheme
 
-INTERPRETER_BYTES = 350 * 10**6  # a rank, in the smallest run
+INTERPRETER_BYTES = 350 * 10**6  # for each rank, measured on the smallest run
 _CELL_BYTES = {2: 800, 3: 2200}  # the mesh's topology and numberings
 _STORED_CELL_BYTES = {2: 330, 3: 700}  # the same, in a checkpoint
 
 
 def size_of(case: Case, comm: MPI.Comm) -> Size:
-    """Count without building the mesh."""
+    """The counts of cells and unknowns, without building the mesh."""
     mesh, r = case.mesh, case.space.degree
     if (path := mesh.file) is not None:
         dim, cells, simplex = on_root(comm, lambda: _file_cells(path))

@@ -38,7 +38,7 @@ def execute(args: argparse.Namespace) -> int:
             f"there is no example '{args.name}'.{hint} Choose from {', '.join(titles)}."
         )
     files = {path.name: path.read_bytes() for path in sorted(EXAMPLES.glob(f"{name}.*"))}
-    text, absent = _with_data_found(files[f"{name}.toml"].decode(), set(files))
+    text, absent = _with_data_paths(files[f"{name}.toml"].decode(), set(files))
     _write_all(files | {f"{name}.toml": text.encode()})
     print(f"Wrote {', '.join(files)}.")
     for data in absent:
@@ -50,11 +50,11 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _with_data_found(text: str, shipped: set[str]) -> tuple[str, list[str]]:
-    """The case, pointed at the data files that are on this machine, and those that are not."""
+def _with_data_paths(text: str, shipped: set[str]) -> tuple[str, list[str]]:
+    """The case with the paths of its data files filled in, and the files that were not found."""
     absent = []
 
-    def pointed(match: re.Match[str]) -> str:
+    def with_path(match: re.Match[str]) -> str:
         name = match[2]
         if name in shipped or Path(name).exists():
             return match[0]
@@ -63,7 +63,7 @@ def _with_data_found(text: str, shipped: set[str]) -> tuple[str, list[str]]:
             absent.append(name)
         return match[1] + json.dumps(str(found or name), ensure_ascii=False)
 
-    return _NAMED_FILE.sub(pointed, text), absent
+    return _NAMED_FILE.sub(with_path, text), absent
 
 
 def _find_data(name: str) -> Path | None:

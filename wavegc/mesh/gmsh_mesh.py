@@ -76,14 +76,14 @@ def _serial_plex(source: GmshMesh | None, comm: MPI.Comm) -> PETSc.DMPlex:
 
 
 def _distribute(plex: PETSc.DMPlex) -> Indices:
-    """Spread the cells over the ranks, and return the numbers that this rank's had on rank 0."""
+    """Spread the cells over the ranks, and return the file's numbers of this rank's cells."""
     partitioner = plex.getPartitioner()
     partitioner.setType(DEFAULT_PARTITIONER)
     migration = plex.distribute(overlap=0)
-    return _origins(migration, np.arange(*plex.getHeightStratum(0)))
+    return _source_points(migration, np.arange(*plex.getHeightStratum(0)))
 
 
-def _origins(migration: PETSc.SF | None, points: Indices) -> Indices:
+def _source_points(migration: PETSc.SF | None, points: Indices) -> Indices:
     """The numbers that points had before a migration, if there was one."""
     if not migration:
         return points
@@ -92,7 +92,7 @@ def _origins(migration: PETSc.SF | None, points: Indices) -> Indices:
 
 
 def _curved(mesh: Any, coarse: CellMaps, refine: int) -> Any:
-    """Bend a refinement of the straight cells, so that it fills exactly the curved ones."""
+    """Give the refined straight mesh quadratic coordinates that follow the file's curved cells."""
     dim = mesh.geometric_dimension
     coordinates = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2), name="mesh_coordinates")
     V, fine = coordinates.function_space(), CellMaps.of(mesh)
@@ -100,7 +100,7 @@ def _curved(mesh: Any, coarse: CellMaps, refine: int) -> Any:
     cells, local = np.divmod(first, V.cell_node_map().arity)
     straight = fine(cells, reference_nodes(V)[local])
     # Uniform refinement numbers the children of a cell consecutively.
-    parents = _origins(mesh.topology.sfBC, mesh.cell_closure[cells, -1]) >> (dim * refine)
+    parents = _source_points(mesh.topology.sfBC, mesh.cell_closure[cells, -1]) >> (dim * refine)
     xi = coarse.straightened().invert(parents, straight)
     bent = coarse(parents, xi)
     # Rounding must not move a node off a straight wall.

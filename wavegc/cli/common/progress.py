@@ -1,4 +1,4 @@
-"""Showing how a run gets on: a bar on a terminal, plain lines in a log."""
+"""A run's progress: a bar on a terminal, plain lines in a log."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def duration(seconds: float) -> str:
 
 
 class LogProgress(Observer):
-    """A run's observer for a log. Lines come ever more rarely, down to one a minute."""
+    """A run's observer for a log. The pause between lines grows, up to a minute."""
 
     def __init__(self, end: float) -> None:
         self._end = end
@@ -92,7 +92,7 @@ class BarProgress(LogProgress):
             from rich.progress import BarColumn, Progress, TaskProgressColumn
 
             columns = BarColumn(30), TaskProgressColumn(), "{task.description}"
-            # No drawing thread: it would take turns with the solver.
+            # No drawing thread: it would compete with the solver for the interpreter lock.
             self._bar = Progress(*columns, auto_refresh=False)
             self._bar.add_task(text, total=1)
             self._bar.start()

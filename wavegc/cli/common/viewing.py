@@ -36,7 +36,7 @@ def finite(text: str) -> float:
 
 
 def write_once(folder: Path, write: Callable[[Results], Sequence[Path]]) -> int:
-    """Call `write` on the first rank, and print what it wrote and noted."""
+    """Call `write` on the first rank, and print the files that it wrote and any notes."""
     from mpi4py import MPI
 
     from wavegc.output.results import Results

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
@@ -11,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from wavegc.arrays import Array, Vector
 from wavegc.solvers.core.legendre import evaluate
+
+# A sample that misses a slab's end by this share of the time, through rounding, is on that end.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class State:
     fields: Mapping[str, Vector]  # "u", "v", and whatever else the scheme carries
     scalars: dict[str, float] = field(default_factory=dict)  # of step control and error estimate
     auxiliary: Mapping[str, Array] = field(default_factory=dict)  # [cell, variable]; absent if zero
+    series: Mapping[str, Array] = field(default_factory=dict)  # [sample, trace], on all ranks alike
 
     @classmethod
     def initial(cls, u: Vector, v: Vector, time: float = 0.0) -> State:
@@ -82,3 +87,9 @@ class PolynomialSlab:
 
     def v(self, t: float, derivative: int = 0) -> Vector:
         return np.asarray(self.weights("v", t, derivative)[0] @ self.basis)
+
+
+def multiples_in(start: float, end: float, interval: float) -> range:
+    """The multiples of `interval` in (start, end], by their numbers; and 0 in the first slab."""
+    before, last = (math.floor(t * (1 + ROUNDING) / interval) for t in (start, end))
+    return range(0 if start <= 0 else before + 1, last + 1)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from wavegc.arrays import Indices, Values, Vector
+from wavegc.arrays import Array, Indices, Values, Vector
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from wavegc.solvers.core.matrices import Matrices, Rows
 
+Pulse = Callable[[ArrayLike, int], Array]  # (times, order of the derivative) to values
 Past = Callable[[slice], Values]  # a long vector, made piece by piece so that it stays in the cache
 
 
@@ -98,6 +99,7 @@ class Signal:
     at: Callable[[float, int], Vector]  # (t, derivative ≤ 3) to the values on `rows`; collective
     probe: Callable[[Vector], NDArray[np.float64]]  # n times to [n, p] samples, on all ranks alike
     costly: bool = False  # whether a probe costs as much as `at`, so that few times must do
+    terms: tuple[tuple[Vector, Pulse], ...] = ()  # if it is a sum of shape · pulse(t)
 
 
 @dataclass(frozen=True)

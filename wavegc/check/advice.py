@@ -77,18 +77,24 @@ def _under_resolution(resolution: Resolution) -> Iterator[str]:
             f"{resolution.good_cell_size(f):g} where the material is slowest, "
             "or raise space.degree."
         )
-    steps, needed = resolution.steps_a_period(f), resolution.steps_needed(TOLERABLE)
-    if steps < needed and case.time.tolerance is None:
-        yield (
-            f"time.{'nodes' if case.time.nodes else 'step'}: too few steps a period: {steps:.2g} "
-            f"at frequency {f:.3g}, where {case.time.scheme} needs {needed:.2g}. Use steps of "
-            f"{resolution.good_step(f):g}, or a scheme of a higher degree."
-        )
+    if case.time.is_galerkin and case.time.tolerance is None:
+        yield from _too_long_steps(resolution, f)
     table = case.receivers
     if (table.positions or table.file or table.lines) and table.interval * band.dominant > 1 / 3:
         yield (
             f"receivers.interval: samples {table.interval:g} apart alias the traces. "
             f"Use {0.25 / f:.1g}; it does not change the step."
+        )
+
+
+def _too_long_steps(resolution: Resolution, f: float) -> Iterator[str]:
+    time = resolution.case.time
+    steps, needed = resolution.steps_a_period(f), resolution.steps_needed(TOLERABLE)
+    if steps < needed:
+        yield (
+            f"time.{'nodes' if time.nodes else 'step'}: too few steps a period: {steps:.2g} "
+            f"at frequency {f:.3g}, where {time.scheme} needs {needed:.2g}. Use steps of "
+            f"{resolution.good_step(f):g}, or a scheme of a higher degree."
         )
 
 

@@ -13,6 +13,8 @@ from wavegc.cli.common.arguments import add_case
 if TYPE_CHECKING:
     from wavegc.case.schema import Case
     from wavegc.check.resolution import Resolution
+    from wavegc.run.leapfrog import LeapfrogChoice
+    from wavegc.solvers.galerkin.cost import SolverChoice
 
 HELP = "Validate a case and its files without stepping, and estimate what a run needs."
 
@@ -68,7 +70,7 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     lines = [
         ("equation", f"{case.equation}, in {size.dim}D"),
         ("unknowns", f"{model.unknowns:,} on {size.cells:,} cells; {space}"),
-        ("steps", _steps(case)),
+        ("steps", _steps(case, choice)),
         ("sources, receivers", f"{len(case.sources):,}, {len(stations.names):,}"),
         *_resolution(Resolution.of(model)),
         ("solver", f"{choice.method}{', condensed' * choice.condense}: {choice.reason}"),
@@ -78,9 +80,15 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     return lines, advice.warnings(model)
 
 
-def _steps(case: Case) -> str:
+def _steps(case: Case, choice: SolverChoice | LeapfrogChoice) -> str:
+    from wavegc.run.leapfrog import LeapfrogChoice
+
     time = case.time
-    if time.step is None:
+    if isinstance(choice, LeapfrogChoice):
+        chosen = choice.settings
+        steps = f"{chosen.steps:,} of {chosen.step:g}"
+        steps += f" ({chosen.step / chosen.limit:.0%} of the stability limit, {chosen.limit:.3g})"
+    elif time.step is None:
         steps = f"{len(time.nodes or ()) - 1:,} as listed"
     elif time.tolerance:
         steps = f"adaptive from {time.step:g}"
@@ -99,16 +107,15 @@ def _resolution(resolution: Resolution) -> Lines:
         yield "steps a period", "unknown"
         return
     f = band.highest
-    points, steps = resolution.points_a_wavelength(f), resolution.steps_a_period(f)
-    first = " for the first step" if resolution.case.time.tolerance else ""
+    points, time = resolution.points_a_wavelength(f), resolution.case.time
     yield "frequency", f"{band.dominant:.3g} dominant, {f:.3g} highest"
     yield (
         "points a wavelength",
         f"{points:.3g} at the highest frequency; {resolution.points_needed(GOOD):.2g} is good",
     )
-    yield "steps a period", f"{steps:.3g}{first}; {resolution.steps_needed(GOOD):.2g} is good"
-    yield (
-        "suggested",
-        f"cell size {resolution.good_cell_size(f):g} (where the material is slowest), "
-        f"step {resolution.good_step(f):g}",
-    )
+    suggested = f"cell size {resolution.good_cell_size(f):g} (where the material is slowest)"
+    if time.is_galerkin:  # Leapfrog's step only has to be stable.
+        steps, first = resolution.steps_a_period(f), " for the first step" if time.tolerance else ""
+        yield "steps a period", f"{steps:.3g}{first}; {resolution.steps_needed(GOOD):.2g} is good"
+        suggested += f", step {resolution.good_step(f):g}"
+    yield "suggested", suggested

@@ -39,7 +39,7 @@ extern "C" void apply(const KernelArguments<Instance::Simd::Real>* call, int fir
 """
 
 
-def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+def fields(kind: Any, names: str) -> list[tuple[str, Any]]:
     return [(name, kind) for name in names.split()]
 
 
@@ -47,17 +47,17 @@ class KernelArguments(ctypes.Structure):
     """The structure of the same name in call.hpp."""
 
     _fields_ = (
-        *_fields(ctypes.c_double * 2, "m c scale mass damping"),
-        *_fields(ctypes.c_int64, "stiff damped"),
-        *_fields(ctypes.c_void_p, "x y"),
-        *_fields(ctypes.c_int64, "owned_rows local_rows"),
+        *fields(ctypes.c_double * 2, "m c scale mass damping"),
+        *fields(ctypes.c_int64, "stiff damped"),
+        *fields(ctypes.c_void_p, "x y"),
+        *fields(ctypes.c_int64, "owned_rows local_rows"),
         ("batch_ends", ctypes.c_int64 * 3),
-        *_fields(ctypes.c_void_p, "blocks blocks_due nodes metric moduli inertia friction"),
-        *_fields(ctypes.c_void_p, "reaction lumped_mass lumped_damping lumped_reaction"),
+        *fields(ctypes.c_void_p, "blocks blocks_due nodes metric moduli inertia friction"),
+        *fields(ctypes.c_void_p, "reaction lumped_mass lumped_damping lumped_reaction"),
         ("side_count", ctypes.c_int64),
-        *_fields(ctypes.c_void_p, "side_rows side_starts side_columns side_values"),
+        *fields(ctypes.c_void_p, "side_rows side_starts side_columns side_values"),
         ("gain", ctypes.c_double * 2),
-        *_fields(ctypes.c_void_p, "rates traced traced_due neighbours face_data traces"),
+        *fields(ctypes.c_void_p, "rates traced traced_due neighbours face_data traces"),
     )
 
 
@@ -132,12 +132,16 @@ def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constan
 
 
 def _compile(law: str, known: Constants, dtype: np.dtype[Any]) -> Any:
-    lines = "\n".join(_declaration(name, np.asarray(value)) for name, value in known.items())
     source = header_text("simd", f"laws/{law}", *_HEADERS)
-    source += _INSTANCE.format(number=_NUMBERS[dtype.name], constants=lines)
+    source += _INSTANCE.format(number=_NUMBERS[dtype.name], constants=declarations(known))
     kernel = compile_library(source, f"cells-{known['dim']}d-q{known['n'] - 1}-{dtype.name}").apply
     kernel.restype = None
     return kernel
+
+
+def declarations(constants: Constants) -> str:
+    """The lines of a C++ structure that holds them."""
+    return "\n".join(_declaration(name, np.asarray(value)) for name, value in constants.items())
 
 
 def _declaration(name: str, value: Values) -> str:

@@ -39,6 +39,7 @@ FORMAT_VERSION = 2
 RECORD = "wavegc/record"
 FIELDS = "wavegc/fields"
 AUXILIARY = "wavegc/auxiliary"
+SERIES = "wavegc/series"
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,8 @@ def write_checkpoint(
     datasets = layout.datasets | cell_index(model.space) | {RECORD: np.frombuffer(text, np.uint8)}
     for name, values in state.auxiliary.items():
         datasets |= _auxiliary_datasets(name, values, model.auxiliary_cells[name], model.mesh)
+    for name, values in state.series.items():
+        datasets[f"{SERIES}/{name}"] = values if comm.rank == 0 else values[:0]
     layout.attributes["/"]["format_version"] = FORMAT_VERSION
     layout.attributes[FIELDS] = dict(layout.vectors)
     with replacing_together(path, comm) as partial:
@@ -119,7 +122,9 @@ def load_state(path: Path, record: CheckpointRecord, model: Model) -> State:
     """The state to go on from. The model must be on the mesh of `load_mesh`, if that gave one."""
     read = read_version_1 if _version(path, model.mesh.comm) == 1 else _read_version_2
     fields, auxiliary = read(path, model, record.fields)
-    return State(record.time, record.steps, record.rejected, fields, record.scalars, auxiliary)
+    series = on_root(model.mesh.comm, lambda: _read_series(path))
+    place = record.time, record.steps, record.rejected
+    return State(*place, fields, record.scalars, auxiliary, series)
 
 
 def latest_fields(folder: Path, comm: MPI.Comm) -> StoredSolution:
@@ -169,6 +174,11 @@ def _read_version_2(
             "version of wavegc that summary.json names, or start again with --overwrite."
         ) from None
     return fields, auxiliary
+
+
+def _read_series(path: Path) -> dict[str, Array]:
+    with h5py.File(path, "r", locking=False) as file:
+        return {name: dataset[()] for name, dataset in file.get(SERIES, {}).items()}
 
 
 def _auxiliary_datasets(name: str, values: Array, cells: Indices, mesh: Any) -> dict[str, Values]:

@@ -5,7 +5,6 @@ Both can be read at any moment, also while the run goes on, and without Firedrak
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -18,6 +17,8 @@ from numpy.typing import NDArray
 from wavegc.errors import InputError
 from wavegc.output.journal import Journal, JournalPosition, read_table
 from wavegc.solvers.core.legendre import evaluate
+from wavegc.solvers.core.slab import multiples_in
+from wavegc.solvers.explicit.slab import SampledSlab
 
 if TYPE_CHECKING:
     from wavegc.solvers.core.slab import PolynomialSlab, TimeSlab
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
 TRACES = "traces.h5"
 HISTORY = "history.h5"
 
-# A sample that misses a slab's end by this share of the time, through rounding, is on that end.
-ROUNDING = 1e-12
 BLOCK_NUMBERS = 1 << 17
 
 
@@ -75,22 +74,26 @@ class TraceSampler:
     def __init__(self, probe: Probe, interval: float, keep: bool = True) -> None:
         self._probe, self._interval, self._keep = probe, interval, keep
         self._waiting: list[SlabAtReceivers] = []
+        self._ready: list[NDArray[np.float64]] = []
 
     @property
     def backlog(self) -> int:
         """How many numbers wait for `rows`."""
-        return len(self._waiting) * self._waiting[0].coefficients.size if self._waiting else 0
+        waiting = len(self._waiting) * self._waiting[0].coefficients.size if self._waiting else 0
+        return waiting + sum(rows.size for rows in self._ready)
 
-    def add(self, slab: PolynomialSlab) -> None:
-        if due := samples_due(slab, self._interval):
+    def add(self, slab: PolynomialSlab | SampledSlab) -> None:
+        if isinstance(slab, SampledSlab):
+            self._ready += [slab.traces] * self._keep
+        elif due := samples_due(slab, self._interval):
             seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
             if self._keep:
                 self._waiting.append(SlabAtReceivers(slab.start, slab.end, due, slab.table @ seen))
 
     def rows(self) -> Iterator[NDArray[np.float64]]:
         """Blocks of the rows that have come since the last call."""
-        waiting, self._waiting = self._waiting, []
-        return trace_rows(waiting, self._interval) if waiting else iter(())
+        waiting, ready, self._waiting, self._ready = self._waiting, self._ready, [], []
+        return trace_rows(waiting, self._interval) if waiting else iter(ready)
 
 
 def read_traces(folder: Path | str) -> Traces:
@@ -131,9 +134,8 @@ def history_table(folder: Path, mark: JournalPosition | None) -> Journal:
 
 
 def samples_due(slab: TimeSlab, interval: float) -> range:
-    """The multiples of `interval` in (start, end], by their numbers; and 0 in the first slab."""
-    before, last = (math.floor(t * (1 + ROUNDING) / interval) for t in (slab.start, slab.end))
-    return range(0 if slab.start == 0 else before + 1, last + 1)
+    """The numbers of the samples, `interval` apart from t = 0 on, that lie in the slab."""
+    return multiples_in(slab.start, slab.end, interval)
 
 
 def trace_rows(

@@ -23,10 +23,13 @@ class SlabObserver(Protocol):
         """Take in the next slab. Collective."""
 
 
-def run_model(model: Model, *observers: SlabObserver) -> State:
-    """Step from the initial data to the end, and return the last state. Collective."""
+def run_model(model: Model, *observers: SlabObserver, probe: Probe | None = None) -> State:
+    """Step from the initial data to the end, and return the last state. Collective.
+
+    Leapfrog must be told the `probe` at which an observer wants traces.
+    """
     state = State.initial(*model.initial())
-    for slab in slabs(model, choose_solver(model), state):
+    for slab in slabs(model, choose_solver(model), state, probe):
         state = slab.state
         for observer in observers:
             observer.add(slab)
@@ -40,7 +43,7 @@ def record_traces(model: Model, *observers: SlabObserver) -> Traces:
         raise InputError("receivers: the case has none, so there are no traces. Add [receivers].")
     probe = Probe(model.space, stations.positions, [f"receiver '{n}'" for n in stations.names])
     sampler = TraceSampler(probe, model.case.receivers.interval)
-    run_model(model, sampler, *observers)
+    run_model(model, sampler, *observers, probe=probe)
     rows = np.vstack(list(sampler.rows()))
     shape = len(rows), 3, len(stations.names), *model.space.value_shape
     u, v, a = rows[:, 1:].reshape(shape).swapaxes(0, 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 from wavegc.case.stations import Stations
@@ -18,7 +19,7 @@ from wavegc.output.traces import (
 )
 from wavegc.run.clocks import TimeBudget
 from wavegc.run.start import PreparedRun
-from wavegc.solvers.core.slab import PolynomialSlab
+from wavegc.solvers.core.slab import PolynomialSlab, State
 
 BACKLOG_NUMBERS = 1 << 15
 CHEAP_NUMBERS = 1 << 22  # Publishing so few costs no more than a checkpoint does.
@@ -36,6 +37,7 @@ class Recorder:
         self._publishing = TimeBudget(pause=2.0)
         self._tables: dict[str, Journal] = {}  # Empty but on rank 0.
         self._steps: list[tuple[float, ...]] = []
+        self._reached = start.state.time, start.state.steps
         on_root(self._comm, lambda: self._open_tables(folder, start.stations, tally))
         self._snapshots = Snapshots(folder, model, tally.snapshots)
 
@@ -47,7 +49,7 @@ class Recorder:
         if self._traces:
             self._traces.add(slab)
         if self._tables:
-            self._steps.append((slab.end, slab.end - slab.start, energy, slab.iterations))
+            self._add_history(slab.state, energy, slab.iterations)
 
     def has_work(self) -> bool:
         """Whether this rank wants `catch_up` to be called."""
@@ -69,6 +71,14 @@ class Recorder:
     def close(self) -> None:
         on_root(self._comm, self._publish)
         self._snapshots.close()
+
+    def _add_history(self, state: State, energy: float, iterations: int) -> None:
+        """A row for each step. Of leapfrog's many, only the last is measured."""
+        (t, steps), self._reached = self._reached, (state.time, state.steps)
+        for number in range(steps + 1, state.steps):
+            step = state.scalars["step"]
+            self._steps.append((t := number * step, step, math.nan, 0))
+        self._steps.append((state.time, state.time - t, energy, iterations))
 
     def _open_tables(self, folder: Path, stations: Stations, tally: RunTotals) -> None:
         self._tables[HISTORY] = history_table(folder, tally.tables.get(HISTORY))

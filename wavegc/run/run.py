@@ -61,7 +61,7 @@ def run_case(
                 return summary
         facts = {"ranks": comm.size, "case": case.resolved(), "versions": versions()}
         try:
-            start = set_up(case, origin, comm, observer)
+            start = set_up(case, origin, comm, observer, limits.max_steps)
         except Exception as error:
             if not isinstance(error, InputError) and not result_paths(folder):
                 nothing = {"time": 0.0, "steps": 0, "rejected": 0, "checkpoint": None}

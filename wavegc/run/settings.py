@@ -7,6 +7,7 @@ from typing import Any
 from wavegc.case import schema
 from wavegc.kernels.operators import TunedOperators
 from wavegc.model.discretise import Model
+from wavegc.run.leapfrog import LeapfrogChoice, choose_leapfrog
 from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.cost import ProblemSize, SolverChoice, choose
 from wavegc.solvers.galerkin.integrator import Stepping
@@ -41,9 +42,14 @@ def choice(
     return choose(system, extent, stepping(time), solver.method, solver.condense, solver.rtol)
 
 
-def choose_solver(model: Model) -> SolverChoice:
-    """The method that the case names, or for "auto" the one that should finish first."""
+def choose_solver(model: Model, earlier_step: float | None = None) -> SolverChoice | LeapfrogChoice:
+    """The method that the case names, or for "auto" the one that should finish first.
+
+    Leapfrog has a step to choose instead. A resumed run keeps its `earlier_step`.
+    """
     case = model.case
+    if case.time.is_leapfrog:
+        return choose_leapfrog(model, earlier_step)
     return choice(model.space, model.system, case.space.family == "DG", case.time, case.solver)
 
 

@@ -43,7 +43,11 @@ class PreparedRun:
 
 
 def set_up(
-    case: Case, origin: ResumePoint | None, comm: MPI.Comm, observer: Observer
+    case: Case,
+    origin: ResumePoint | None,
+    comm: MPI.Comm,
+    observer: Observer,
+    max_steps: int | None,
 ) -> PreparedRun:
     """The cheap steps that may refuse the case come first, the costly ones last."""
     require_memory(case, comm)
@@ -54,7 +58,7 @@ def set_up(
     meter = model.error_meter()
     for warning in advice.warnings(model):
         observer.warn(warning)
-    choice = choose_solver(model)
+    choice = choose_solver(model, origin.record.scalars.get("step") if origin else None)
     require_memory(case, comm, choice.memory_bytes, choice.method)
     ranks = f"{comm.size} ranks" if comm.size > 1 else "1 rank"
     observer.note(f"{model.unknowns:,} unknowns on {ranks}, {case.time.scheme}, {choice.method}")
@@ -67,7 +71,7 @@ def set_up(
         state = State.initial(*model.initial())
     now = energy_of(model, state)
     tally = origin.record.tally if origin else RunTotals(now)
-    steps = slabs(model, choice, state)
+    steps = slabs(model, choice, state, probe, max_steps)
     return PreparedRun(model, stations, probe, meter, choice.method, state, now, tally, steps)
 
 

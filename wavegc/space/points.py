@@ -57,6 +57,13 @@ class Probe:
         self._comm.Allreduce(MPI.IN_PLACE, values)
         return values.reshape(n, self._count, *self._space.value_shape)
 
+    def matrix(self) -> sparse.csr_array:
+        """This rank's share of `sample`, as [point and component, owned row]. Not collective."""
+        V, values = self._space, self._values
+        arrays = values.data, self._nodes[values.indices], values.indptr
+        by_node = sparse.csr_array(arrays, shape=(self._count, V.node_set.size))
+        return sparse.kron(by_node, sparse.eye_array(V.block_size), format="csr")
+
     def load(self, weights: Array | None, gradient_weights: Array | None = None) -> Array:
         """The owned rows of the sum over the points of w · phi + G : grad phi.
 

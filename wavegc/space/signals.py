@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import ArrayLike
 
 from wavegc.arrays import Array, Indices, Vector
 from wavegc.formulas.formula import Formula
-from wavegc.solvers.core.system import Signal
+from wavegc.solvers.core.system import Pulse, Signal
 from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functional
-
-Pulse = Callable[[ArrayLike, int], Array]
-"""(times, order of the derivative) to values."""
 
 _LATTICE_POINTS = 256
 
@@ -56,7 +52,8 @@ def separable_signal(
     def samples(times: Vector) -> Array:
         return np.stack([sizes[i] * pulses[i](times, 0) for i in kept], axis=-1)
 
-    return [Signal(rows[used], at, samples)]
+    terms = tuple(zip(shapes, (pulses[i] for i in kept), strict=True))
+    return [Signal(rows[used], at, samples, terms=terms)]
 
 
 def pulse_of(formula: Formula) -> Pulse:

@@ -1,0 +1,49 @@
+"""Leapfrog is stable while τ² λ / 4 < 1, for every eigenvalue λ of M⁻¹K."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wavegc.arrays import Vector
+from wavegc.solvers.core.system import System
+
+CHOSEN, ALLOWED = 0.98, 0.99  # of the limit. Nearer to it, the transform needs long windows.
+
+# From a random start on a billion unknowns, that many miss λ by 4 % once in a hundred times at the
+# very worst (Kuczyński and Woźniakowski 1992). On meshes they come within 0.2 %.
+LANCZOS_STEPS = 40
+
+
+def stability_limit(system: System, noise: Vector) -> float:
+    """2 / √λ, by Lanczos's method from a vector that holds every mode. Collective."""
+    operators, comm = system.operators, system.operators.comm
+    scale = operators.product(1, 0, 0, np.ones(operators.rows)) ** -0.5
+    scale[system.fixed] = 0
+    last, vector = np.zeros(operators.rows), noise * (scale != 0)
+    diagonal: list[float] = []
+    lengths: list[float] = []
+    while len(diagonal) < LANCZOS_STEPS:
+        length = math.sqrt(comm.allreduce(float(vector @ vector)))
+        if length <= 1e-12 * max(diagonal, default=0):
+            break
+        vector /= length
+        image = operators.product(0, 0, 1, scale * vector)
+        image *= scale
+        lengths.append(length)
+        diagonal.append(comm.allreduce(float(image @ vector)))
+        last *= length
+        image -= last
+        image -= np.multiply(vector, diagonal[-1], out=last)
+        last, vector = vector, image
+    if not diagonal:
+        return math.inf  # Every node is fixed.
+    largest = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(lengths[1:], -1))[-1]
+    return 2 / math.sqrt(largest)
+
+
+def rounded_down(step: float) -> float:
+    """To three digits, so that the same step comes out on any number of ranks."""
+    digits = 2 - math.floor(math.log10(step))
+    return round(math.floor(step * 10.0**digits) / 10.0**digits, digits)

@@ -1,0 +1,1 @@
+"""Leapfrog's steps as one compiled pass over the cells. The C++ is in include/explicit/."""

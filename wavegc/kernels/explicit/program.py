@@ -1,0 +1,99 @@
+"""Compile the leapfrog kernel, and describe its arguments to ctypes: see arguments.hpp."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from wavegc.kernels.explicit.coefficients import CURVED, STRETCHED, VARYING, CellData
+from wavegc.kernels.explicit.sharing import Messages
+from wavegc.kernels.instance import declarations, fields, header_text
+from wavegc.solvers.core.native import compile_library
+
+_HEADERS = ("arguments", "filters", "force", "blocks", "steps")
+_WIDTH = 'extern "C" int width(int values) { return vector_bytes(values); }'
+_INSTANCE = """
+// Unnamed, or the dynamic loader would let all kernels share the first one's tables.
+namespace {{
+struct Instance {{
+{constants}
+    using Real = {real};
+    using Vec = VectorType<Real, lanes>::type;
+}};
+}}
+
+extern "C" void take(const StepArguments<{real}>* call, const StepsToTake<{real}>* plan) {{
+    LeapfrogSteps<Instance>(*call).take(*plan);
+}}
+"""
+
+
+class SparseRows(ctypes.Structure):
+    _fields_ = (("count", ctypes.c_int64), *fields(ctypes.c_void_p, "starts columns values"))
+
+
+class BoundaryArguments(ctypes.Structure):
+    _fields_ = (
+        *fields(ctypes.c_int64, "count sent_count driven_count"),
+        *fields(ctypes.c_void_p, "places sent_places driven_places share_starts shares"),
+        *fields(ctypes.c_void_p, "gain keep carried sent forces"),
+        ("messages", Messages),
+    )
+
+
+class StepArguments(ctypes.Structure):
+    _fields_ = (
+        *fields(ctypes.c_void_p, "u momentum filters gain keep coefficients"),
+        *fields(ctypes.c_void_p, "blocks listed listed_places activity"),
+        *fields(ctypes.c_int64, "block_count interface_count listed_count"),
+        ("strides", ctypes.c_int64 * 3),
+        *fields(ctypes.c_double, "threshold shift"),
+        ("source_places", ctypes.c_void_p),
+        *fields(SparseRows, "sources receivers"),
+        ("boundary", BoundaryArguments),
+    )
+
+
+class StepsToTake(ctypes.Structure):
+    _fields_ = (
+        *fields(ctypes.c_int64, "steps terms first_sample stride sum_count"),
+        *fields(ctypes.c_void_p, "amplitudes samples weights sums"),
+    )
+
+
+def lane_count(values: int, real: Any) -> int:
+    """How many cells, of that many values each, this CPU works on at once."""
+    width = compile_library(header_text("simd") + _WIDTH, "width").width(values)
+    return max(1, int(width) // np.dtype(real).itemsize)
+
+
+def compile_steps(
+    data: CellData, kinds: Iterable[int], separable: bool, lanes: int, real: Any
+) -> Any:
+    """The function `take`, for batches of those kinds."""
+    line, law = data.line, data.law
+    slopes = line.tabulate(derivative=True)
+    variants = {kind & (CURVED | VARYING) | (kind >= STRETCHED) for kind in kinds if kind}
+    constants = {
+        "dim": data.dim,
+        "n": len(line.nodes),
+        "components": data.dim if law.is_vector else 1,
+        "lanes": lanes,
+        "laplacian": law.is_laplacian,
+        "reaction": data.medium.reaction is not None,
+        "separable": separable,
+        "variants": sum(1 << variant for variant in variants),
+        "weights": line.weights,
+        "derivative": slopes,
+        "stiffness": slopes.T * line.weights @ slopes,
+    }
+    source = header_text("simd", f"laws/{law.name}", "tensor", *(f"explicit/{h}" for h in _HEADERS))
+    name = np.dtype(real).name
+    number = {"float32": "float", "float64": "double"}[name]
+    source += _INSTANCE.format(constants=declarations(constants), real=number)
+    take = compile_library(source, f"leapfrog-{data.dim}d-q{len(line.nodes) - 1}-{name}").take
+    take.restype = None
+    return take

@@ -1,0 +1,107 @@
+// The matched layers' filters in one batch of cells, by the trapezoidal rule.
+//
+// A layer stretches an axis by S = 1 + d / (α + p), where p is the derivative in time. With
+// a = α τ / 2 and e = d τ / 2, each filter keeps one number w for its input g:
+//
+//     g / S = g - e y, where y = (w + g) / (1 + a + e),
+//     S g   = g + e y, where y = (w + g) / (1 + a),       and then w becomes 2 y - w.
+#pragma once
+
+#include "arguments.hpp"
+
+template <class Vec>
+INLINE Vec filtered(Vec g, Vec& w, Vec e, Vec reciprocal) {
+    const Vec y = (w + g) * reciprocal;
+    w = y + y - w;
+    return g + e * y;
+}
+
+// Where the cells lie along the axes, and each axis's damping varies along that axis alone, the
+// equation is inertia a = Σ_j (1 / S_j) ∂_j flux_j(∂_l u / S_l). So two filters act on each line of
+// nodes: slot 0 on its slopes, slot 1 on its forces. They lie as [slot][line][component][node].
+template <class S>
+struct LineFilters {
+    using Vec = typename S::Vec;
+    static constexpr int n = S::n, size = S::components * power(n, S::dim);
+    Vec* state[S::dim];  // null where the axis is not stretched
+    Vec e[S::dim][n], reciprocal[S::dim][n];
+
+    INLINE LineFilters(int stretched, const Vec* damping, Vec* filters, typename S::Real a) {
+        for (int axis = 0; axis < S::dim; ++axis) {
+            state[axis] = stretched >> axis & 1 ? filters : nullptr;
+            if (!state[axis]) continue;
+            UNROLL for (int i = 0; i < n; ++i) {
+                e[axis][i] = -damping[i];
+                reciprocal[axis][i] = 1 / (1 + a + damping[i]);
+            }
+            damping += n, filters += 2 * size;
+        }
+    }
+
+    INLINE void divide(int axis, int slot, int line, int component, Line<Vec, n>& g) const {
+        if (!state[axis]) return;
+        Vec* w = state[axis] + slot * size + (line * S::components + component) * n;
+        UNROLL for (int i = 0; i < n; ++i)
+            g.at[i] = filtered(g.at[i], w[i], e[axis][i], reciprocal[axis][i]);
+    }
+};
+
+// In any layer, with J = Π S_j: inertia a = (1 / J) Σ_j ∂_j (J / S_j) flux_j(∂_l u / S_l). For each
+// stretched axis, the filter in that axis's slot divides the gradient, those in the other axes'
+// slots multiply the fluxes, and the last divides the force. They lie as [slot][point][component].
+template <class S>
+struct PointFilters {
+    using Vec = typename S::Vec;
+    static constexpr int dim = S::dim, components = S::components, points = power(S::n, dim);
+    Vec* state[dim];  // null where the axis is not stretched
+    const Vec* e[dim];
+    typename S::Real a;
+
+    INLINE PointFilters(int stretched, const Vec* damping, Vec* filters, typename S::Real a) : a(a) {
+        for (int axis = 0; axis < dim; ++axis) {
+            state[axis] = stretched >> axis & 1 ? filters : nullptr;
+            e[axis] = damping;
+            if (state[axis]) damping += points, filters += (dim + 1) * points * components;
+        }
+    }
+
+    INLINE void divide_gradient(int point, Vec (&gradient)[components][dim]) const {
+        UNROLL for (int axis = 0; axis < dim; ++axis) {
+            if (state[axis]) divide(axis, axis, point, &gradient[0][axis], dim);
+        }
+    }
+
+    INLINE void multiply_flux(int point, Vec (&flux)[components][dim]) const {
+        const Vec reciprocal = Vec{} + 1 / (1 + a);
+        UNROLL for (int axis = 0; axis < dim; ++axis) {
+            if (!state[axis]) continue;
+            UNROLL for (int j = 0; j < dim; ++j) {
+                if (j == axis) continue;
+                Vec* w = state[axis] + (j * points + point) * components;
+                UNROLL for (int c = 0; c < components; ++c)
+                    flux[c][j] = filtered(flux[c][j], w[c], e[axis][point], reciprocal);
+            }
+        }
+    }
+
+    INLINE void divide_force(Vec (&force)[components][points]) const {
+        for (int axis = 0; axis < dim; ++axis) {
+            if (!state[axis]) continue;
+            for (int point = 0; point < points; ++point)
+                divide(axis, dim, point, &force[0][point], points);
+        }
+    }
+
+private:
+    INLINE void divide(int axis, int slot, int point, Vec* g, int stride) const {
+        const Vec damping = e[axis][point], reciprocal = 1 / (1 + a + damping);
+        Vec* w = state[axis] + (slot * points + point) * components;
+        UNROLL for (int c = 0; c < components; ++c)
+            g[c * stride] = filtered(g[c * stride], w[c], -damping, reciprocal);
+    }
+};
+
+struct NoFilters {
+    template <class... Ignored>
+    INLINE NoFilters(Ignored...) {}
+};

@@ -19,16 +19,15 @@ quietly() {
   output=$("$@" 2>&1) || { echo "$output" >&2 && return 1; }
 }
 
+# Says what is wrong with a Firedrake that is there but cannot be used.
 has_firedrake() {
-  "$1" - 2>/dev/null <<'PYTHON'
-import sys
-from importlib.metadata import version
-
-release = tuple(int(part) for part in version("firedrake").split(".")[:2])
-if release < (2026, 10):
-    sys.exit(1)
-import firedrake
-PYTHON
+  local fault
+  "$1" -P -c 'import importlib.util, sys
+sys.exit(not importlib.util.find_spec("firedrake"))' 2>/dev/null || return 1
+  fault=$("$1" -P "$root/wavegc/requirements.py" 2>&1) && return
+  echo "wavegc: warning: ${fault:-importing Firedrake crashes $1.}" >&2
+  echo "wavegc will use a Firedrake of its own instead, and build it if need be." >&2
+  return 1
 }
 
 requirements() {
@@ -101,12 +100,15 @@ if has_firedrake "${PYTHON:-python3}"; then
 else
   base=$("$root/scripts/build-stack.sh")
   cache_libraries
+  (($#)) || "$root/scripts/system-packages.sh" strace # The tests make system calls fail with it.
 fi
 
 link_packages
 "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$venv/bin/python" -m ensurepip
 quietly "$venv/bin/python" -m pip install 'setuptools>=77'
 quietly "$venv/bin/python" -m pip install --no-build-isolation "${project[@]}"
+# As pip does for a fixed copy. A cluster's nodes may not be able to write to the checkout.
+(($#)) || quietly "$venv/bin/python" -m compileall -q "$root"/{wavegc,solvers,preconditioners}
 link_commands
 recipe >"$venv/installed"
 echo "wavegc is ready: $venv/bin/wavegc"

@@ -4,9 +4,13 @@ import hashlib
 import os
 import platform
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 
 THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+# The variables by which mpiexec, srun and aprun tell a process its rank begin with these.
+LAUNCHERS = ("OMPI_COMM_WORLD_", "PMI_", "PMIX_RANK", "SLURM_STEP_ID", "ALPS_", "FLUX_TASK_")
 
 # Compiled code is tuned to the processor, so nodes that share a home folder must keep it apart.
 CACHES = {
@@ -46,18 +50,23 @@ def prepare() -> None:
         os.environ.setdefault("MPLCONFIGDIR", str(root / "matplotlib"))
 
 
+def prepare_lone_process() -> None:
+    """Without a launcher, spare Open MPI its daemon and its search for a network."""
+    if not any(name.startswith(LAUNCHERS) for name in os.environ):
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+
+
 def cpu_name(cpuinfo: Path = Path("/proc/cpuinfo")) -> str:
     """A short name that differs between processors whose machine code may differ."""
     traits = ("vendor_id", "model", "flags", "Features", "CPU implementer", "CPU part", "cpu")
-    digest = hashlib.sha256()
-    if cpuinfo.exists():
+    try:
         with cpuinfo.open() as lines:
-            for line in lines:
-                if not line.strip():
-                    break  # The first core speaks for all.
-                if line.partition(":")[0].strip() in traits:
-                    digest.update(line.encode())
-    return f"{platform.machine()}-{digest.hexdigest()[:10]}"
+            first_core = takewhile(str.strip, lines)
+            text = "".join(line for line in first_core if line.partition(":")[0].strip() in traits)
+    except OSError:
+        text = platform.node()  # As on macOS. Then each machine keeps code of its own.
+    return f"{platform.machine()}-{hashlib.sha256(text.encode()).hexdigest()[:10]}"
 
 
 def _cache_roots() -> Iterator[Path]:

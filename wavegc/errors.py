@@ -1,4 +1,4 @@
-"""The one exception that carries a user's mistake, and help in wording it."""
+"""The exceptions that a user can act on, and help in wording them."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(Exception):
     """A mistake in what the user gave. The message names the place, the cause and the cure."""
+
+
+class InstallationError(RuntimeError):
+    """Something that wavegc needs is missing or unfit, such as a compiler. All ranks raise it."""
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 
 from wavegc.environment import cpu_name
-from wavegc.errors import InputError
+from wavegc.errors import InputError, InstallationError
 
 _FLAGS = ("-std=c++17", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd")
 # By the value of WAVEGC_SIMD: the vector instructions to use, if not all that this CPU has.
@@ -25,14 +25,20 @@ _INSTRUCTIONS = {
     "baseline": (),  # 16 bytes: SSE2 or NEON
     "none": ("-DWAVEGC_NO_SIMD", "-fno-tree-vectorize"),
 }
+_CURE = "wavegc compiles its kernels as C++17: install g++, or name a compiler in CXX."
+_MESSAGE_LENGTH = 4000
 
 
 def compile_library(source: str, name: str) -> ctypes.CDLL:
-    """Load the library of a source text that follows native.hpp. Compile it if no process has."""
+    """Load the library of a source text that follows native.hpp. Compile it if no process has.
+
+    Not collective: one rank may find in its cache what another must compile, or fail to. So call
+    it inside `together`.
+    """
     simd = os.environ.get("WAVEGC_SIMD", "").lower() or "native"
     if simd not in _INSTRUCTIONS:
         raise InputError(f"WAVEGC_SIMD is {simd!r}. Use one of {', '.join(_INSTRUCTIONS)}.")
-    compiler = shlex.split(os.environ.get("CXX", "c++"))
+    compiler = shlex.split(os.environ.get("CXX", "").strip() or "c++")
     return _library(source, name, *compiler, *_FLAGS, *_INSTRUCTIONS[simd], "-shared", "-fPIC")
 
 
@@ -40,7 +46,12 @@ def compile_library(source: str, name: str) -> ctypes.CDLL:
 def _library(source: str, name: str, *command: str) -> ctypes.CDLL:
     source = Path(__file__).with_suffix(".hpp").read_text(encoding="utf-8") + source
     key = hashlib.sha256("\n".join([source, *command, cpu_name()]).encode()).hexdigest()
-    library = Path(os.environ["WAVEGC_KERNEL_CACHE_DIR"]) / f"{name}-{key[:20]}.so"
+    if not (folder := os.environ.get("WAVEGC_KERNEL_CACHE_DIR")):
+        raise InstallationError(
+            "no folder can hold compiled code. Set WAVEGC_CACHE to one that can be written and "
+            "is not mounted noexec."
+        )
+    library = Path(folder) / f"{name}-{key[:20]}.so"
     if not library.exists():
         library.parent.mkdir(parents=True, exist_ok=True)
         with library.with_suffix(".lock").open("w") as lock:
@@ -64,9 +75,13 @@ def _compile(command: tuple[str, ...], source: str, library: Path) -> None:
                 env=os.environ | {"TMPDIR": scratch},
                 check=True,
             )
-        except FileNotFoundError:
-            message = f"No C++ compiler {command[0]!r} was found. Install g++, or name one in CXX."
-            raise RuntimeError(message) from None
+        except OSError as error:
+            raise InstallationError(
+                f"the C++ compiler {command[0]!r} cannot be started: {error.strerror}. {_CURE}"
+            ) from None
         except subprocess.CalledProcessError as error:
-            raise RuntimeError(f"Compiling {library.name} failed:\n{error.stderr}") from None
+            raise InstallationError(
+                f"the C++ compiler {command[0]!r} failed on {library.name}. {_CURE} It said:\n"
+                f"{error.stderr.strip()[:_MESSAGE_LENGTH]}"
+            ) from None
         built.replace(library)

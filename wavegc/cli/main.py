@@ -17,7 +17,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from wavegc import __version__, environment
-from wavegc.cli.common.failure import is_orderly, report
+from wavegc.cli.common.failure import is_expected, report
 from wavegc.errors import InputError
 
 COMMANDS = ("init", "check", "run", "plot", "export", "converge", "tables")
@@ -41,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None:
             # Firedrake gives PETSc the whole command line, where our flags must not appear.
             sys.argv[1:] = for_petsc
+            environment.prepare_lone_process()
         environment.prepare()
         with args.catch_signals() as args.signals:
             if for_petsc:
@@ -50,8 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except Exception as error:
         status = report(error)
-        if argv is None and not is_orderly(error):
-            os._exit(status)  # HDF5 crashes when it tidies up a file that it could not write.
+        if argv is None and not is_expected(error):
+            os._exit(status)  # The libraries may hang or crash as they tidy up.
         return status
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wavegc.cli.common.arguments import add_case
+from wavegc.cli.common.imports import quick_imports
 from wavegc.cli.common.progress import BarProgress, LogProgress, duration, on_terminal
 from wavegc.run.stopping import Limits, caught_signals
 
@@ -46,14 +47,15 @@ def execute(args: argparse.Namespace) -> int:
     limits = Limits(args.max_steps, args.walltime, args.signals)
     folder = args.output or Path(f"{args.case.stem}-results")
 
-    from wavegc.case.load import load_case
+    with quick_imports():
+        from wavegc.case.load import load_case
 
-    # Before Firedrake is imported, so that a mistake in the case is reported at once.
-    case = load_case(args.case, args.overrides)
+        # Before Firedrake is imported, so that a mistake in the case is reported at once.
+        case = load_case(args.case, args.overrides)
 
-    from mpi4py import MPI
+        from mpi4py import MPI
 
-    from wavegc.run.run import run_case
+        from wavegc.run.run import run_case
 
     comm = MPI.COMM_WORLD
     # PETSc's monitors write past the bar, and would tear it.

@@ -6,7 +6,9 @@ import json
 import math
 import platform
 import resource
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
@@ -65,11 +67,12 @@ def versions() -> dict[str, str]:
 def peak_memory_mb() -> float:
     """The most memory that this process has held, in units of 2²⁰ bytes."""
     # getrusage is second choice: on Linux it also counts the process that started this one.
-    status = Path("/proc/self/status")
-    for line in status.read_text().splitlines() if status.exists() else ():
-        if line.startswith("VmHWM:"):
-            return int(line.split()[1]) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    with suppress(OSError):
+        for line in Path("/proc/self/status").read_text().splitlines():
+            if line.startswith("VmHWM:"):
+                return int(line.split()[1]) / 1024
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**20
 
 
 def _version(package: str) -> str:

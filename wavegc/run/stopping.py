@@ -73,8 +73,8 @@ def caught_signals() -> Iterator[threading.Event]:
         signal.pthread_kill(listener.ident or 0, signal.SIGUSR1)
         listener.join()
         atexit.register(_ignore_signals)
-        while signal.sigtimedwait(SIGNALS, 0):
-            pass
+        while pending := signal.sigpending().intersection(SIGNALS):
+            signal.sigwait(pending)
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from wavegc.errors import InputError
+from wavegc.errors import InputError, InstallationError
 from wavegc.solvers.core.failure import SolveError
 
 if TYPE_CHECKING:
@@ -44,9 +44,9 @@ def report(error: Exception) -> int:
     return status
 
 
-def is_orderly(error: Exception) -> bool:
-    """Whether wavegc itself has raised `error`, leaving its libraries in working order."""
-    return isinstance(error, InputError | SolveError)
+def is_expected(error: Exception) -> bool:
+    """Whether `error` has a plain cause, and has left PETSc and MPI in working order."""
+    return isinstance(error, InputError | InstallationError | SolveError | OSError)
 
 
 def _is_launched() -> bool:
@@ -94,10 +94,10 @@ def _message(error: Exception) -> str:
 
 
 def _cause(error: Exception) -> str | None:
-    if is_orderly(error):
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if is_expected(error):
         return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if isinstance(error, MemoryError):
         return "out of memory. `wavegc check` tells how much the case needs."
     return None

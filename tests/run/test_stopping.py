@@ -13,7 +13,7 @@ def script(body):
     """Run `body` with signals caught, in a process group of its own."""
     lines = [
         "import os, signal, subprocess, sys, time",
-        "from wavegc.study import stopping",
+        "from wavegc.run import stopping",
         "with stopping.caught_signals() as received:",
         *(f"    {line}" for line in body),
     ]

@@ -17,11 +17,10 @@ from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Rows, owned_rows, summed_parts
 from wavegc.solvers.core.system import Operators, Past, ShiftedProduct
-from wavegc.space.elements import coefficient_from, coefficient_space, degree_of
-from wavegc.space.forms import form_rule, varies
 from wavegc.space.halo import Halo
-from wavegc.space.pml.damping import LayerDamping, find_stretch
+from wavegc.space.pml.damping import LayerDamping, find_damping
 from wavegc.space.pml.filters import LayerFilters
+from wavegc.space.pml.friction import with_friction
 from wavegc.space.quadrature.cell_matrices import summed_entries
 from wavegc.space.quadrature.functionals import Functionals
 from wavegc.space.quadrature.reference import Quadrature
@@ -40,13 +39,11 @@ class StretchableOperators(Protocol):
 def layer_damping(
     case: Case, domain: Domain, sampler: Sampler, medium: Medium
 ) -> tuple[Medium, LayerDamping]:
-    """The medium to go on with, and the layers that the case's boundary asks for. Collective."""
-    V, equation, lumped = sampler.space, EQUATIONS[case.equation], case.space.mass == "lumped"
-    rule = form_rule(V, lumped, varies(medium))
-    stretch = find_stretch(case, domain, sampler, rule, medium)
-    if lumped and equation.is_vector:
-        medium = _with_friction(medium, stretch, sampler)
-    return medium, stretch
+    """The medium with the layers' friction, and the layers that the case asks for. Collective."""
+    layer = find_damping(case, domain, sampler, medium)
+    if EQUATIONS[case.equation].is_vector:
+        medium = with_friction(medium, layer, sampler, case.space.mass == "lumped")
+    return medium, layer
 
 
 def matched_layer(integrals: Functionals, rule: Quadrature, stretch: LayerDamping) -> MatchedLayer:
@@ -64,23 +61,6 @@ def matched_layer(integrals: Functionals, rule: Quadrature, stretch: LayerDampin
             for cells in np.array_split(batch.cells, np.clip(count, 1, len(batch.cells))):
                 patches.append(LayerFilters(replace(batch, cells=cells), equation, medium, stretch))
     return MatchedLayer(V, stretch, patches)
-
-
-def _with_friction(medium: Medium, stretch: LayerDamping, sampler: Sampler) -> Medium:
-    """Lumped elastic cells have modes at the scale of their nodes that grow slowly in a layer.
-
-    They would show after some hundred passages of the wave. A trace of friction stops them.
-    """
-    degree = degree_of(sampler.space)
-    space = coefficient_space(sampler.mesh, degree)
-    values = np.empty(space.cell_node_map().values.shape)
-    for batch in sampler.nodes(space):
-        local = medium.map(batch.coefficient)
-        rate = stretch.friction(batch.points)
-        values[batch.cells] = local.inertia * rate + (
-            0 if local.friction is None else local.friction
-        )
-    return replace(medium, friction=coefficient_from(sampler.mesh, degree, values))
 
 
 class MatchedLayer:

@@ -1,0 +1,61 @@
+"""The rates of damping and friction across a layer, as functions of the depth from 0 to 1.
+
+A matched layer damps a wave at the rate d · (group speed / phase speed), both taken across the
+layer. So it amplifies a backward wave, whose energy runs against its phase, and elastic plates,
+soft layers and channels guide such waves. Friction at the rate γ damps any wave at γ / 2. It is
+not matched, so a layer gets only as much as its medium needs, and gets it near the wall.
+"""
+
+from __future__ import annotations
+
+from math import log
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavegc.arrays import Array
+
+REFLECTION = 1e-5  # by default, of the fastest wave that meets the continuous layer head on
+GUIDE_REFLECTION = 1e-3  # the same at a high contrast: more damping would reflect the slow waves
+POWER = 2  # of the depth, in the damping
+
+# In the dispersion curves of elastic layers the ratio of the speeds stays above -0.1, and in those
+# of a free plate above -0.06. So the friction's mean must be 0.2 of the damping's, or 0.12.
+GUIDE_FRICTION, GUIDE_POWER = 0.25, 4
+PLATE_SHARE = 0.6
+HIGH_CONTRAST = 4.0  # fitted to random layered models: from here on, some need all that friction
+
+LUMPED_POWER = 8  # of the depth, in the friction against the spurious modes of lumped cells
+
+
+def guide_share(contrast: ArrayLike, between_walls: ArrayLike = False) -> Array:
+    """How much of `GUIDE_FRICTION` an elastic layer needs, from 0 to 1.
+
+    `contrast` is the square root of the largest ratio in the layer between two densities, or two
+    values of one modulus. `between_walls` says that two reflecting sides face each other in it.
+    """
+    layered = (np.log(contrast) / log(HIGH_CONTRAST)) ** 2
+    return np.asarray(np.minimum(layered + PLATE_SHARE * np.asarray(between_walls), 1))
+
+
+def lumped_friction(degree: int) -> float:
+    """The mean of the friction against spurious modes, over the mean of the damping.
+
+    It is fitted to runs from noise. Degrees 4 and 5 need the most, where vp / vs is near 1.75.
+    """
+    return 1 / 60 if degree in (4, 5) else 1 / 120
+
+
+def default_reflection(contrast: ArrayLike) -> Array:
+    """The nominal reflection of an elastic layer, where the case states none."""
+    return np.asarray(REFLECTION * (GUIDE_REFLECTION / REFLECTION) ** guide_share(contrast))
+
+
+def mean_damping(reflection: ArrayLike, speed: ArrayLike, width: ArrayLike) -> Array:
+    """The mean of d at which a wave of this speed returns with this share of its amplitude."""
+    return np.asarray(-np.log(reflection) * np.divide(speed, width) / 2)
+
+
+def ramp(depths: Array, power: int) -> Array:
+    """A power of the depth, scaled to a mean of 1."""
+    return (power + 1) * depths**power

@@ -5,10 +5,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
+from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from tests.mesh.parts import CELLS, block, dimension, write
 from wavegc.errors import InputError
+from wavegc.mesh.contact import ContactSearch
 from wavegc.mesh.validity import valid_mesh
 
 TOUCH, OVERLAP = "two parts touch near", "cells overlap near"
@@ -85,6 +88,30 @@ def test_the_verdict_depends_on_neither_cells_nor_units_nor_direction(
     fault, *parts = LAYOUTS[layout]
     parts = [np.vstack([block(cell, *box) for box in part]) for part in parts]
     assert_verdict(write(tmp_path / "parts.msh", parts, place), fault)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cell", CELLS)
+def test_random_boxes_overlap_when_a_linear_program_finds_a_ball_in_both(tmp_path, cell):
+    rng, dim, outcomes = np.random.default_rng(1), dimension(cell), []
+    for _ in range(100):
+        parts = [
+            block(cell, 0, 10 ** rng.uniform(-1.5, 0.5, 3), rng.integers(1, 4, 3))
+            @ np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+            + rng.uniform(0, 0.3, dim)
+            for _ in range(2)
+        ]
+        planes = np.vstack([ConvexHull(part.reshape(-1, dim)).equations for part in parts])
+        rows = np.c_[planes[:, :-1], np.ones(len(planes))]
+        radius = -linprog([0] * dim + [-1], rows, -planes[:, -1], bounds=(None, None)).fun
+        assert_verdict(write(tmp_path / "random.msh", parts), OVERLAP if radius > 0 else None)
+        outcomes.append(radius > 0)
+    assert 10 < sum(outcomes) < 90
+
+
+def test_a_large_mesh_of_loose_cells_is_refused_from_a_sample(tmp_path, monkeypatch):
+    monkeypatch.delattr(ContactSearch, "everywhere")
+    assert_verdict(write(tmp_path / "loose.msh", block("hexahedron", 0, 1, 15)[:, None]), TOUCH)
 
 
 def ring(x):

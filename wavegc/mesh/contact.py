@@ -60,21 +60,17 @@ class ContactSearch:
         self._reference_normals = unit_normals(reference_facets)
         self._reference_centres = reference_facets.mean(axis=1)
 
-    def overlaps_and_contacts(self) -> tuple[Array, Contacts]:
+    def everywhere(self) -> tuple[Array, Contacts]:
         """Points that lie in two cells, and points at which two walls touch."""
-        walls, xi = self._samples()
-        points, normals = self._on_walls(walls, xi)
-        step = self._gaps[walls, None] * normals
-        # A point on the rim of its wall has the neighbouring cell behind it, which is no fault.
-        depths = np.sort(self._depths(self._maps.invert(self._owners[walls], points - step)))
-        inner = (depths[:, 0] > 0) & (depths[:, 1] > 1e-5)
-        walls, points, step = walls[inner], points[inner], step[inner]
-        behind, _ = self._index.holding(points - step, self._mesh.walls[walls])
-        in_front, cells = self._index.holding(points + step, self._mesh.walls[walls])
-        found = walls[in_front], points[in_front], cells
-        walls, at, cells = map(np.concatenate, zip(found, self._coarse_chords(), strict=True))
-        pairs = np.stack([walls, self._facing_walls(walls, cells)], axis=1)
-        return self._as_given(points[behind]), Contacts(self._as_given(at), pairs)
+        overlaps, found = self._probe(*self._samples())
+        merged = map(np.concatenate, zip(found, self._coarse_chords(), strict=True))
+        return overlaps, self._contacts(*merged)
+
+    def at_some_centres(self, count: int) -> tuple[Array, Contacts]:
+        """The same for about `count` walls' centres only."""
+        walls = np.arange(0, len(self._owners), max(1, len(self._owners) // count))
+        overlaps, found = self._probe(walls, self._reference_centres[self._local[walls]])
+        return overlaps, self._contacts(*found)
 
     def middle_of(self, overlaps: Array) -> Array:
         """The middle of these points if cells overlap there too, or else the nearest of them."""
@@ -84,6 +80,18 @@ class ContactSearch:
         if self._index.holding(nearby[None], skip=np.array([[-1]])).shape[1] > 1:
             return self._as_given(middle - self._origin)
         return np.asarray(overlaps[np.linalg.norm(overlaps - middle, axis=1).argmin()])
+
+    def _probe(self, walls: Indices, xi: Array) -> tuple[Array, tuple[Indices, Array, Indices]]:
+        """The samples in an overlap; then the walls, points and opposite cells of the contacts."""
+        points, normals = self._on_walls(walls, xi)
+        step = self._gaps[walls, None] * normals
+        # A point on the rim of its wall has the neighbouring cell behind it, which is no fault.
+        depths = np.sort(self._depths(self._maps.invert(self._owners[walls], points - step)))
+        inner = (depths[:, 0] > 0) & (depths[:, 1] > 1e-5)
+        walls, points, step = walls[inner], points[inner], step[inner]
+        behind, _ = self._index.holding(points - step, self._mesh.walls[walls])
+        in_front, cells = self._index.holding(points + step, self._mesh.walls[walls])
+        return self._as_given(points[behind]), (walls[in_front], points[in_front], cells)
 
     def _as_given(self, points: Array) -> Array:
         """In the file's coordinates, without the digits that the search has disturbed."""
@@ -150,11 +158,11 @@ class ContactSearch:
             walls = np.unique(walls[hits])
         return walls, is_unshared[walls]
 
-    def _facing_walls(self, walls: Indices, cells: Indices) -> Indices:
-        """Each cell's wall that faces the given wall; failing that, the given wall itself."""
+    def _contacts(self, walls: Indices, points: Array, cells: Indices) -> Contacts:
+        """Pair each wall with the cell's wall that faces it; failing that, with itself."""
         cosines = np.einsum("pfx,px->pf", self._index.planes(cells)[0], self._normals[walls])
         facing = self._wall_of[cells, cosines.argmin(axis=1)]
-        return np.where(facing < 0, walls, facing)
+        return Contacts(self._as_given(points), np.c_[walls, np.where(facing < 0, walls, facing)])
 
     def _on_walls(self, walls: Indices, xi: Array) -> tuple[Array, Array]:
         """The points with these reference coordinates, and the outward unit normals there."""

@@ -16,6 +16,8 @@ from wavegc.mesh.geometry import CellMaps
 from wavegc.readers.gmsh import JOIN_PARTS, GmshMesh, describe, read_gmsh
 from wavegc.readers.msh import MshError
 
+_MANY_WALLS = 20_000
+
 
 def valid_mesh(path: Path) -> GmshMesh:
     """Read and check a mesh, once for as long as the file stays the same. Not collective."""
@@ -37,7 +39,11 @@ def _read_and_check(path: Path, digest: bytes) -> GmshMesh:
     if mesh.nodes.shape[1] > mesh.cells.shape[1]:
         _orientations(maps.straightened())  # Refinement works on the straight cells.
     _refuse_inverted_cells(mesh, orientations)
-    thin_walls = _refuse_contacts(mesh, ContactSearch(mesh, orientations))
+    search = ContactSearch(mesh, orientations)
+    if len(mesh.walls) > _MANY_WALLS:
+        # If no cells share nodes, every facet is a wall, and a sample shows it much sooner.
+        _refuse_contacts(mesh, search, *search.at_some_centres(_MANY_WALLS // 10))
+    thin_walls = _refuse_contacts(mesh, search, *search.everywhere())
     return replace(mesh, groups=replace(mesh.groups, thin_walls=thin_walls))
 
 
@@ -84,9 +90,10 @@ def _turning_sense(facets: Indices) -> Indices:
     return np.asarray(np.sign(after - before)[..., 0])
 
 
-def _refuse_contacts(mesh: GmshMesh, search: ContactSearch) -> dict[tuple[int, int], str]:
+def _refuse_contacts(
+    mesh: GmshMesh, search: ContactSearch, overlaps: Array, contacts: Contacts
+) -> dict[tuple[int, int], str]:
     """Returns `PhysicalGroups.thin_walls`: parts may touch where a physical group says so."""
-    overlaps, contacts = search.overlaps_and_contacts()
     if len(overlaps):
         raise MshError(
             f"its cells overlap near {describe(search.middle_of(overlaps))}: two parts cross, one "

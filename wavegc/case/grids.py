@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -20,12 +21,12 @@ from wavegc.case.values import (
     one_of,
     shown,
 )
-from wavegc.readers.grids.formats import read_grid
+from wavegc.errors import InputError
+from wavegc.readers.grids.formats import FORMAT_KEYS, read_grid
 from wavegc.readers.grids.raw import RAW_TYPES
 from wavegc.readers.grids.samples import GridFile, Samples
+from wavegc.readers.placement import placed_grid
 from wavegc.readers.regular_grid import RegularGrid
-
-_FILE_KEYS = ("dataset", "dtype", "byte_order", "offset")
 
 
 def _per_axis(value: Any) -> Any:
@@ -39,19 +40,23 @@ PerAxis = Annotated[tuple[Number, ...], BeforeValidator(_per_axis)]
 
 
 class Grid(CaseTable):
-    """Sample [i, j] lies at origin + (i, j) * spacing. It is scaled, then raised to the floor."""
+    """Sample [i, j] lies at origin + (i, j) * spacing. It is scaled, then raised to the floor.
+
+    A file with coordinates needs neither origin nor spacing, so take both from `load`.
+    """
 
     file: File | None = None
     values: Numbers | None = None
     shape: tuple[Count, ...] | None = None
-    origin: PerAxis = ()
-    spacing: PerAxis
+    origin: PerAxis | None = None
+    spacing: PerAxis | None = None
     scale: Positive = 1.0
     floor: Number | None = None
     dataset: str | None = None
     dtype: Annotated[str, one_of(*RAW_TYPES)] | None = None
     byte_order: Annotated[Literal["little", "big"], one_of("little", "big")] | None = None
     offset: Annotated[Whole, Field(ge=0)] | None = None
+    order: Annotated[Literal["C", "F"], one_of("C", "F")] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -59,20 +64,27 @@ class Grid(CaseTable):
             self._check_array()
         elif self.file is None:
             raise Mistake("file", "missing; add it")
-        dim = len(self.spacing)
-        if not all(self.spacing):
+        if not all(self.spacing or ()):
             raise Mistake(
                 "spacing", "it has a zero; give the distance between samples on each axis"
             )
-        for key in ("shape", "origin"):
-            if key in self.model_fields_set and len(getattr(self, key)) != dim:
-                raise Mistake(key, f"spacing has {dim} entries, so give {dim} here too")
-        return self._filled(origin=self.origin or (0.0,) * dim)
+        lengths = list(self._lengths().items())
+        for key, length in lengths[1:]:
+            first, dim = lengths[0]
+            if length != dim:
+                raise Mistake(key, f"{first} has {dim} entries, so give {dim} here too")
+        return self
+
+    def _lengths(self) -> dict[str, int]:
+        given = {key: getattr(self, key) for key in ("spacing", "shape", "origin")}
+        return {key: len(value) for key, value in given.items() if value is not None}
 
     def _check_array(self) -> None:
-        for key in ("file", *_FILE_KEYS):
+        for key in ("file", *FORMAT_KEYS):
             if getattr(self, key) is not None:
                 raise Mistake(key, "it does not go with values; remove one of the two")
+        if self.spacing is None:
+            raise Mistake("spacing", "missing; give the distance between samples on each axis")
         assert self.values is not None
         if self.values.array is None:
             return
@@ -86,14 +98,19 @@ class Grid(CaseTable):
 
     def load(self, dim: int) -> RegularGrid:
         """The grid, which must have `dim` axes. A large file is read later, window by window."""
+        for key, length in self._lengths().items():
+            if length != dim:
+                raise InputError(
+                    f"{self.file or 'values'}: {key} has {length} entries, but must have {dim}"
+                )
         if self.values is not None:
             name, samples = "values", Samples.of(self.values.require())
         else:
             assert self.file is not None
-            keys = {key: getattr(self, key) for key in ("shape", *_FILE_KEYS)}
+            keys = {key: getattr(self, key) for key in ("shape", *FORMAT_KEYS)}
             name, samples = str(self.file), read_grid(GridFile(self.file, dim, **keys))
-        place = self.origin, self.spacing
-        return RegularGrid(name, samples.shape, *place, samples.read, self.scale, self.floor)
+        placed = placed_grid(name, samples, self.origin, self.spacing)
+        return replace(placed, scale=self.scale, floor=self.floor)
 
     def __call__(self, points: Array, positive: bool | None = True) -> Array:
         """Load the grid, and interpolate it at points[..., dim]."""

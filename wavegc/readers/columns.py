@@ -41,16 +41,21 @@ class Columns:
     path: Path
     heading: list[Row]
     body: list[Row]
-    spaced: bool  # separated by blanks or tabs
+    delimiter: str
 
-    def numbers(self, columns: list[int]) -> list[list[float]]:
-        """The finite numbers in some columns of the body."""
+    @property
+    def spaced(self) -> bool:
+        """Whether blanks or tabs separate the cells."""
+        return self.delimiter in " \t"
+
+    def numbers(self, columns: list[int], may_be_nan: int | None = None) -> list[list[float]]:
+        """The numbers in some columns of the body. They are finite, but for one that may not be."""
         width = len(self.body[0].cells)
         for row in self.body:
             if len(row.cells) <= max(columns):
                 raise self.mistake(row, f"it has {len(row.cells)} of {width} columns; complete it")
         self._refuse_thousands(columns)
-        return [[self._number(row, row.cells[i]) for i in columns] for row in self.body]
+        return [[self._number(row, i, i == may_be_nan) for i in columns] for row in self.body]
 
     def refuse_lost_rows(self, titles: Row | None = None) -> None:
         """A first row with a mistyped number must not pass for a part of the heading."""
@@ -70,8 +75,11 @@ class Columns:
         """An error that names the file and the line."""
         return InputError(f"{self.path}, line {row.line}: {problem}")
 
-    def _number(self, row: Row, cell: str) -> float:
+    def _number(self, row: Row, column: int, may_be_nan: bool) -> float:
+        cell = row.cells[column]
         spelled = _normalised(cell)
+        if may_be_nan and _MISSING.fullmatch(spelled):
+            return float(spelled)
         if not (_NUMBER.fullmatch(spelled) and math.isfinite(float(spelled))):
             raise self.mistake(
                 row, f"{cell[:40]!r} is not a finite number; write it as 1234.5, without units"
@@ -97,9 +105,17 @@ def read_columns(path: Path, max_rows: int) -> Columns:
     text = read_text(path, MAX_TABLE_BYTES)
     if text.count("\n") > 2 * max_rows + 1000:  # room for titles, and a blank line after each row
         raise _too_long(path, max_rows)
+    table = split_columns(path, text.split("\n"))
+    if len(table.body) > max_rows:
+        raise _too_long(path, max_rows)
+    return table
+
+
+def split_columns(path: Path, text: list[str]) -> Columns:
+    """The same for lines that are already read."""
     lines = [
         (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
+        for number, line in enumerate(text, start=1)
         if line.strip(' \t,;|"') and not line.lower().startswith(("sep=", "```"))
     ]
     delimiter = _delimiter([line for _, line in lines if not _is_comment(line)])
@@ -107,12 +123,10 @@ def read_columns(path: Path, max_rows: int) -> Columns:
     numeric = (i for i, row in enumerate(rows) if not row.comment and _is_data(row.cells))
     first = next(numeric, len(rows))
     body = [row for row in rows[first:] if not row.comment]
-    if len(body) > max_rows:
-        raise _too_long(path, max_rows)
     if not body:
         found = f"line {lines[-1][0]} is {lines[-1][1][:60]!r}" if lines else "it is empty"
         raise InputError(f"{path}: no row has two or more numbers written as -1234.5; {found}")
-    return Columns(path, rows[:first], body, delimiter in " \t")
+    return Columns(path, rows[:first], body, delimiter)
 
 
 def is_number(cell: str) -> bool:
@@ -158,12 +172,12 @@ def _delimiter(lines: list[str]) -> str:
     """The one that turns most lines into numbers. Commas come late, since they may be decimal."""
     sample = list(islice(lines, 0, None, max(1, len(lines) // 100)))
 
-    def merit(delimiter: str) -> int:
+    def numeric_rows(delimiter: str) -> int:
         rows = [_cells(line, delimiter) for line in sample]
         joined = delimiter == " " and any(cell.endswith(",") for row in rows for cell in row)
         return sum(map(_is_data, rows)) - joined
 
-    return max(";\t|, " if any(map(_has_plain_commas, sample)) else ";\t| ,", key=merit)
+    return max(";\t|, " if any(map(_has_plain_commas, sample)) else ";\t| ,", key=numeric_rows)
 
 
 def _has_plain_commas(line: str) -> bool:

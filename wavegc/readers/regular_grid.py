@@ -16,6 +16,7 @@ Window = tuple[slice, ...]
 """One slice for each axis, with a start, a stop and no step."""
 
 _SLACK = 1e-4  # of a spacing: how far rounding may put a point outside the grid
+_FILL_VALUES = 1e30  # programs mark a missing sample with a number beyond this
 _WINDOW_SAMPLES = 2**22  # read at a time
 
 
@@ -34,8 +35,10 @@ class RegularGrid:
     read: Callable[[Window], Values]  # before scale and floor, and NaN where a value is missing
     scale: float = 1.0
     floor: float | None = None
-    axis_names: str = "xyz"  # as the file calls them, for messages
+    margin: tuple[float, ...] = ()  # in spacings: how far it covers beyond its outer samples
+    axis_names: tuple[str, ...] = ()  # as the file calls them, if it does
     warnings: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()  # likely causes, should the grid be refused
 
     @property
     def bounds(self) -> Array:
@@ -103,38 +106,49 @@ class RegularGrid:
             zip(self.bounds.T, np.transpose(bounds), strict=True)
         ):
             name, first = "xyz"[axis], self.origin[axis]
-            slack = _SLACK * abs(self.spacing[axis])
+            slack = (_SLACK + (self.margin[axis] if self.margin else 0)) * abs(self.spacing[axis])
             if low - slack <= lower and upper <= high + slack:
                 continue
             mirrored = 2 * first - high - slack <= lower and upper <= 2 * first - low + slack
-            cure = (
-                f"the {name} spacing may need the other sign"
-                if mirrored
-                else "check origin, spacing and the order of the axes, or make the mesh smaller"
-            )
+            if not mirrored:
+                cure = "check origin, spacing and the order of the axes, or make the mesh smaller"
+            elif self.axis_names and axis == len(self.shape) - 1 and self.spacing[axis] > 0:
+                cure = f"if its {self.axis_names[axis]} is a depth, give it a negative spacing"
+            else:
+                cure = f"the {name} spacing may need the other sign"
             reach = lower if lower < low - slack else upper
-            raise InputError(
-                f"{self.name}: the grid does not cover the mesh: its {self.shape[axis]} samples "
-                f"span {name} = {low:.9g} to {high:.9g}, and the mesh reaches {name} = "
-                f"{reach:.9g}; {cure}"
+            raise self._mistake(
+                f"the grid does not cover the mesh: its {self.shape[axis]} samples span {name} = "
+                f"{low:.9g} to {high:.9g}, and the mesh reaches {name} = {reach:.9g}; {cure}"
             )
 
     def require_valid(self, samples: Array, at: Indices, positive: bool | None) -> None:
         """Refuse the first of samples[n], at indices [n, dim], that `clamped` does not allow."""
-        valid = np.isfinite(samples)
+        valid = np.abs(samples) < _FILL_VALUES
         if positive is not None:
             valid &= samples > 0 if positive else samples >= 0
         if valid.all():
             return
         first = int(np.argmin(valid))
-        place = ", ".join(f"{c:g}" for c in self.origin + at[first] * self.spacing)
-        value = "NaN" if np.isnan(samples[first]) else f"{samples[first]:g}"
+        value, point = samples[first], self.origin + at[first] * self.spacing + 0.0
+        place = f"({', '.join(f'{c:.9g}' for c in point)})"
+        if self.axis_names:
+            place = ", ".join(f"{n} = {c:.9g}" for n, c in zip(self.axis_names, point, strict=True))
         sign = {True: " and positive", False: " and not negative", None: ""}[positive]
-        raise InputError(
-            f"{self.name}: sample {at[first].tolist()}, at ({place}), is {value}, but it must be "
-            f"finite{sign}; mend the file, or add floor = VALUE to the grid to raise lower "
-            "samples and NaN to it (water: 1500 m/s)"
+        problem = f"sample {at[first].tolist()}, at {place}, is {value:g}"
+        if np.isnan(value) and self.axis_names:
+            problem = f"it has no value at {place}, but a fill value or NaN"
+        elif _FILL_VALUES <= abs(value) < np.inf:
+            raise self._mistake(f"{problem}, which looks like a fill value; replace it")
+        else:
+            problem = f"{problem.replace('is nan', 'is NaN')}, but it must be finite{sign}"
+        raise self._mistake(
+            f"{problem}; correct it, or add floor = VALUE to the grid to raise lower and missing "
+            "samples to it (water: 1500 m/s)"
         )
+
+    def _mistake(self, problem: str) -> InputError:
+        return InputError(" Note that ".join([f"{self.name}: {problem}.", *self.hints]))
 
     def _index(self, points: Array) -> Array:
         return np.clip((points - self.origin) / self.spacing, 0, np.array(self.shape) - 1)

@@ -37,6 +37,14 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.rstrip("\0").translate(_INVISIBLE)
 
 
+def looks_like_text(start: bytes) -> bool:
+    """Whether a file's first bytes are lines with digits in them, and no control characters."""
+    text = start.decode(_encoding(start), errors="replace").rstrip("\0\x1a")
+    is_mostly_ascii = len(text.encode("ascii", errors="ignore")) > len(text) / 2
+    has_lines = bool(re.search(r"[\r\n]", text) and re.search("[0-9]", text))
+    return is_mostly_ascii and has_lines and not re.search(r"[\0-\x08\x0e-\x1f]", text)
+
+
 def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -1,32 +1,61 @@
-"""Plain HDF5."""
+"""HDF5 files. netCDF 4 is HDF5 whose dimensions are dimension scales, so it is read here too."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
 from wavegc.arrays import Values
-from wavegc.errors import InputError
-from wavegc.readers.grids.samples import GridFile, Samples
+from wavegc.readers.grids.netcdf import NetcdfVariable
+from wavegc.readers.grids.samples import GridFile
 from wavegc.readers.regular_grid import Window
 
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"  # netCDF's own marker
+_RENAMED = "_nc4_non_coord_"  # before the name of a variable that a dimension also has
 
-def read_hdf5(grid: GridFile) -> Samples:
+
+def hdf5_variables(grid: GridFile) -> tuple[dict[str, NetcdfVariable], Mapping[str, Any]]:
+    """The datasets by their paths, and the file's own attributes."""
     import h5py
 
-    with h5py.File(grid.path, "r", locking=False) as file:
-        names: list[str] = []
-        file.visit(names.append)
-        arrays = [name for name in names if isinstance(file[name], h5py.Dataset)]
-        fitting = [name for name in arrays if file[name].ndim == grid.dim] or arrays
-        chosen = fitting if grid.dataset is None else [grid.dataset.strip("/")]
-        if len(chosen) != 1 or chosen[0] not in arrays:
-            raise InputError(
-                f'{grid.path}: choose one of its arrays with dataset = "NAME"; '
-                f"it has {', '.join(arrays[:20]) or 'none'}"
-            )
-        grid.require_real(file[chosen[0]].dtype)
-        shape = file[chosen[0]].shape
-
-    def read(window: Window) -> Values:
+    def read(name: str, window: Window) -> Values:
         with h5py.File(grid.path, "r", locking=False) as file:
-            return file[chosen[0]][window]
+            return file[name][window]
 
-    return Samples(shape, read)
+    variables = {}
+
+    def add(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.shape is not None:
+            described = item.shape, item.dtype, _dimensions(item), _attributes(item)
+            variable = NetcdfVariable(*described, partial(read, name))
+            if not variable.text("NAME").startswith(_BARE_DIMENSION):
+                variables[name.replace(_RENAMED, "")] = variable
+
+    with h5py.File(grid.path, "r", locking=False) as file:
+        file.visititems(add)
+        return variables, _attributes(file)
+
+
+def _dimensions(dataset: Any) -> tuple[str, ...]:
+    """The path of each axis's dimension scale, or nothing unless every axis has one."""
+    if dataset.is_scale and dataset.ndim == 1:
+        return (dataset.name.lstrip("/"),)
+    if "DIMENSION_LIST" not in dataset.attrs or not all(map(len, dataset.dims)):
+        return ()
+    return tuple(axis[0].name.lstrip("/") for axis in dataset.dims)
+
+
+def _attributes(item: Any) -> dict[str, Any]:
+    """Those that hold numbers or text."""
+    import h5py
+
+    attributes = {}
+    for name in item.attrs:
+        try:
+            value = item.attrs[name]
+        except (OSError, TypeError):  # of a type that NumPy does not have
+            continue
+        if not isinstance(value, h5py.Empty) and not name.endswith("_LIST"):
+            attributes[name] = value
+    return attributes

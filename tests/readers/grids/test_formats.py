@@ -107,7 +107,6 @@ def test_a_bad_sample_matters_only_where_it_is_used(tmp_path, bad):
         ("a.bin", VALUES.tofile, {"shape": [6, 6]}, "needs 144 bytes, but the file has 120"),
         ("a.bin", VALUES.astype("f8").tofile, {"shape": [6, 5]}, 'dtype = "float64"'),
         ("a.bin", VALUES.astype(">f4").tofile, {"shape": [6, 5]}, 'byte_order = "big"'),
-        ("a.bin", VALUES.tofile, {"shape": [6, 5], "byte_order": "big"}, '= "little"'),
         ("a.bin", VALUES.tofile, {"shape": [6, 5], "spacing": [10, 5]}, "y spacing .* sign"),
         ("a.bin", VALUES.tofile, {"shape": [5, 6]}, "x = 100 to 140, .* reaches x = 150"),
         ("a.sgy", write_segy, {"shape": [5, 6]}, r"has shape \[6, 5\]"),
@@ -129,14 +128,23 @@ def test_a_raw_file_with_its_axes_swapped_is_recognised(tmp_path):
     layers.tofile(tmp_path / "a.bin")
     corner = np.array([[100.0, 0]])
     assert grid(tmp_path / "a.bin", shape=[70, 40])(corner) == [1500]
-    with pytest.raises(InputError, match=r"smooth with shape = \[70, 40\]"):
-        grid(tmp_path / "a.bin", shape=[40, 70])(corner)
+    assert not grid(tmp_path / "a.bin", shape=[70, 40]).load(2).warnings
+    (doubt,) = grid(tmp_path / "a.bin", shape=[40, 70]).load(2).warnings
+    assert 'smooth with shape = [70, 40] or with order = "F"' in doubt
+
+
+def test_a_stated_byte_order_is_believed_with_a_warning(tmp_path):
+    VALUES.tofile(tmp_path / "a.bin")
+    loaded = grid(tmp_path / "a.bin", shape=[6, 5], byte_order="big").load(2)
+    np.testing.assert_array_equal(loaded.window(), VALUES.byteswap())
+    assert 'byte_order = "little"' in loaded.warnings[0]
 
 
 @pytest.mark.parametrize("shape", [(10, 400), (400, 10), (64, 32)])
 @pytest.mark.parametrize("axis", [0, 1])
 def test_a_model_that_varies_along_one_axis_is_not_taken_for_swapped(tmp_path, shape, axis):
     (1 + np.indices(shape)[axis]).astype("f4").tofile(tmp_path / "a.bin")
+    assert not grid(tmp_path / "a.bin", shape=shape).load(2).warnings
     assert grid(tmp_path / "a.bin", shape=shape)(np.array([[110.0, -5]])) == [2]
 
 

@@ -1,0 +1,151 @@
+"""Text columns: one row for each sample, with its coordinates and its value, in any order."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from wavegc.arrays import Array, Indices
+from wavegc.readers.columns import Columns, Row, is_number, split_columns
+from wavegc.readers.grids.coordinates import Coordinate, arranged, file_axis, split_unit
+from wavegc.readers.grids.samples import GridFile, Samples, parsed_once
+from wavegc.readers.text import read_text
+
+MAX_TEXT_BYTES = 200 * 10**6
+_HEAD_LINES = 500  # from which the delimiter and the titles are told
+_SAME_LINE = 1e-3  # of the largest gap: coordinates this close differ by rounding only
+_MOST_ROUNDING = 0.02  # of a step, however few digits are written
+_TITLE = re.compile(r"[^\s,;|(\[]+(?:\s*[(\[].*?[)\]])?")
+
+
+@parsed_once
+def read_xyz(grid: GridFile) -> Samples:
+    """The rows must fill a regular grid, each place once."""
+    lines = read_text(grid.path, MAX_TEXT_BYTES).split("\n")
+    head = split_columns(grid.path, lines[:_HEAD_LINES])
+    coordinates, value = _layout(grid, head)
+    *places, values = _numbers(head, lines, [*coordinates, value]).T
+    axes, indices = zip(*map(_grid_lines, coordinates.values(), places), strict=True)
+    for axis in axes:  # here already, since scattered points would span a vast array
+        file_axis(grid, axis, axis.name)
+    array = values[_row_numbers(grid, axes, indices)]
+    return arranged(grid, Samples.of(array), axes)
+
+
+def _layout(grid: GridFile, head: Columns) -> tuple[dict[int, Coordinate], int]:
+    """The coordinates by their columns, and the column of the values."""
+    first = head.body[0]
+    titles = _titles(grid, head)
+    if titles is None:
+        if len(first.cells) != grid.dim + 1 or grid.dataset is not None:
+            example = ", ".join([*"xyz"[: grid.dim], grid.dataset or "value"])
+            raise head.mistake(
+                first,
+                f"it has {len(first.cells)} columns and no titles for them; write one sample a "
+                f"row, under titles such as {example}, and numbers as 1234.5",
+            )
+        titles = [*"xyz"[: grid.dim], "value"]
+    # A column without a title holds the row numbers that pandas and R write.
+    columns = [i for i, title in enumerate(titles) if title and is_number(first.cells[i])]
+    if len(columns) <= grid.dim:
+        raise head.mistake(
+            first,
+            f"it has {len(columns)} numbers, but a {grid.dim}D grid needs {grid.dim} coordinates "
+            "and a value; write each as 1234.5",
+        )
+    named = {i: Coordinate.named(titles[i]) for i in columns}
+    axes = [i for i in columns if named[i].axis is not None]
+    if len(axes) < grid.dim:
+        axes += [i for i in columns if i not in axes][: grid.dim - len(axes)]
+    names = {split_unit(titles[i])[0]: i for i in columns} | {titles[i]: i for i in columns}
+    others = [i for i in columns if i not in axes] or axes[grid.dim :]  # x, y, z: z is the value
+    value = names[grid.choose(list(names), [titles[i] for i in others], "columns")]
+    coordinates = {i: named[i] for i in sorted(axes) if i != value}
+    if sum(one.axis is None for one in coordinates.values()) > 1:
+        by_place = zip(range(3), coordinates.items(), strict=False)
+        coordinates = {
+            i: replace(one, axis=k) if one.axis is None else one for k, (i, one) in by_place
+        }
+    return coordinates, value
+
+
+def _titles(grid: GridFile, head: Columns) -> list[str] | None:
+    """From the row above the numbers that names most axes, and has a title for each column."""
+    width = len(head.body[0].cells)
+    best, most = None, 0
+    for row in head.heading:
+        titles = row.cells if len(row.cells) == width else _split_titles(row)
+        axes = [one for one in map(Coordinate.named, titles) if one.axis is not None]
+        if len(titles) != width:
+            is_usual = [one.axis for one in axes] == sorted(one.axis or 0 for one in axes)
+            if len(axes) >= max(2, grid.dim) and not (is_usual or row.comment or best):
+                raise head.mistake(row, f"it has {len(titles)} titles over {width} columns")
+        elif len(axes) >= max(1, most):
+            best, most = titles, len(axes)
+        elif not most and not any(map(is_number, titles)):
+            best = titles
+    return best
+
+
+def _split_titles(row: Row) -> list[str]:
+    """Titles that are not separated as the numbers are, as in "# columns: x (m), z (m), vp"."""
+    return _TITLE.findall(re.split("[:=]", " ".join(row.cells))[-1])
+
+
+def _numbers(head: Columns, lines: list[str], columns: list[int]) -> Array:
+    """NumPy reads plain numbers quickly. The slow reader takes the rest, and names any mistake."""
+    delimiter = None if head.delimiter == " " else head.delimiter
+    try:
+        rows = lines[head.body[0].line - 1 :]
+        numbers = np.loadtxt(rows, delimiter=delimiter, ndmin=2)[:, columns]
+        if np.isfinite(numbers[:, :-1]).all():
+            return numbers
+    except (ValueError, IndexError):
+        pass
+    table = split_columns(head.path, lines)
+    width = len(head.body[0].cells)
+    for row in table.body:
+        if len(row.cells) > width or (table.spaced and len(row.cells) < width):
+            raise table.mistake(
+                row,
+                f"it has {len(row.cells)} columns, and line {head.body[0].line} has {width}; "
+                "give each row the same ones, and write numbers as 1234.5",
+            )
+    return np.array(table.numbers(columns, may_be_nan=columns[-1]))
+
+
+def _grid_lines(coordinate: Coordinate, places: Array) -> tuple[Coordinate, Indices]:
+    """The coordinate with its distinct values, and the index among them of each row."""
+    distinct, which = np.unique(places, return_inverse=True)
+    gaps = np.diff(distinct)
+    is_new = np.append(True, gaps > _SAME_LINE * gaps.max(initial=0))
+    values = distinct[is_new]
+    last_digit = next((10.0**-d for d in range(12) if (values.round(d) == values).all()), 0.0)
+    rounding = min(0.9 * last_digit, _MOST_ROUNDING * gaps.max(initial=0))
+    if not np.diff(values, 2).any():
+        rounding = 0.0
+    return replace(coordinate, values=values, rounding=rounding), (np.cumsum(is_new) - 1)[which]
+
+
+def _row_numbers(
+    grid: GridFile, axes: tuple[Coordinate, ...], indices: tuple[Indices, ...]
+) -> Indices:
+    """Which row holds each sample."""
+    values = [axis.values for axis in axes if axis.values is not None]
+    shape = tuple(map(len, values))
+    flat = np.ravel_multi_index(indices, shape)
+    order = np.argsort(flat)
+    wrong = np.flatnonzero(flat[order] != np.arange(len(flat)))
+    if not len(wrong) and len(flat) == math.prod(shape):
+        return order.reshape(shape)
+    k = int(wrong[0]) if len(wrong) else len(flat)
+    is_repeated = k < len(flat) and flat[order[k]] < k
+    at = zip(axes, values, np.unravel_index(k - is_repeated, shape), strict=True)
+    place = ", ".join(f"{axis.name} = {along[i] + 0:.9g}" for axis, along, i in at)
+    raise grid.mistake(
+        f"it has {'more than one row' if is_repeated else 'no row'} for {place}; its {len(flat):,} "
+        f"rows must fill the regular grid of {' x '.join(map(str, shape))} places, each once"
+    )

@@ -137,7 +137,7 @@ class RegularGrid:
         sign = {True: " and positive", False: " and not negative", None: ""}[positive]
         problem = f"sample {at[first].tolist()}, at {place}, is {value:g}"
         if np.isnan(value) and self.axis_names:
-            problem = f"it has no value at {place}, but a fill value or NaN"
+            problem = f"it has no value at {place} (a fill value, or NaN)"
         elif _FILL_VALUES <= abs(value) < np.inf:
             raise self._mistake(f"{problem}, which looks like a fill value; replace it")
         else:

@@ -47,7 +47,7 @@ def section(values=SECTION, attributes=(), x=("x", X, {}), z=("z", Z, {})):
         section(z=("Depth", -Z, {"units": "m"})),
         section(z=("z", -Z, {"positive": "DOWN"})),
         section(z=("depth", Z, {"positive": "up"})),
-        section(x=("distance", X, {}), z=("level", -Z, {"standard_name": "depth"})),
+        section(x=("along", X, {}), z=("level", -Z, {"standard_name": "depth"})),
         section(x=("b", X.astype("i4"), {"axis": "X"}), z=("a", Z.astype("f4"), {"axis": "Y"})),
         section(x=("x", X.astype("i2") // 50, {"scale_factor": 50.0})),
         section(PACKED, PACKING | {"_FillValue": np.int16(-1), "valid_range": np.int16([0, 2000])}),

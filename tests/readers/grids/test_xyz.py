@@ -27,6 +27,9 @@ def text(heading, row, rows=ROWS):
         text(",x,z,vp,rock\n", "{n},{x},{z},{v},shale"),
         text("x y z vp\n", "{x} 7 {z} {v}"),
         text("distance,depth,vp\n", '"{x}","{depth}","{v}"'),
+        text("vp z x\n", "{n} {v} {z} {x}"),
+        text("x,,z,vp\n", "{x},,{z},{v}"),
+        text("# x z vp\n# depth in m\n", "{x} {z} {v}"),
         text("a b c\n", "{x} {z} {v}"),
     ],
 )
@@ -82,7 +85,14 @@ def test_rows_that_do_not_fill_the_grid_are_named(tmp_path, rows, message):
         load(tmp_path / "a.csv")(np.array([[210.0, -12]]))
 
 
+@pytest.mark.parametrize("heading", ["# z is up\n", "# z x and the speed\n"])
+def test_a_heading_that_may_mean_another_order_is_refused(tmp_path, heading):
+    (tmp_path / "a.xyz").write_text(text(heading, "{z} {x} {v}"))
+    with pytest.raises(InputError, match=r"line 1: .*axes"):
+        load(tmp_path / "a.xyz")
+
+
 def test_a_matrix_is_not_taken_for_columns(tmp_path):
     np.savetxt(tmp_path / "a.txt", SECTION)
-    with pytest.raises(InputError, match="4 columns and no titles"):
+    with pytest.raises(InputError, match="4 columns of numbers and no titles"):
         load(tmp_path / "a.txt", spacing=[50, -10])

@@ -12,7 +12,7 @@ from wavegc.arrays import Values
 from wavegc.readers.grids.samples import FileAxis, GridFile, Samples
 
 _AXIS_NAMES = (
-    "x|easting|east|lon|longitude",
+    "x|distance|offset|range|easting|east|lon|longitude",
     "y|northing|north|lat|latitude",
     "z|depths?|elevation|elev|height|altitude",
 )

@@ -21,6 +21,13 @@ def hdf5_variables(grid: GridFile) -> tuple[dict[str, NetcdfVariable], Mapping[s
 
     def read(name: str, window: Window) -> Values:
         with h5py.File(grid.path, "r", locking=False) as file:
+            storage = file[name].id.get_create_plist()
+            for code, *_, title in map(storage.get_filter, range(storage.get_nfilters())):
+                if not h5py.h5z.filter_avail(code):
+                    raise grid.mistake(
+                        f"it is compressed with {title.decode() or f'filter {code}'}, which this "
+                        "HDF5 lacks; save it with zlib, or convert it with nccopy -d1 OLD NEW"
+                    )
             return file[name][window]
 
     variables = {}
@@ -41,6 +48,11 @@ def _dimensions(dataset: Any) -> tuple[str, ...]:
     """The path of each axis's dimension scale, or nothing unless every axis has one."""
     if dataset.is_scale and dataset.ndim == 1:
         return (dataset.name.lstrip("/"),)
+    if dataset.is_scale and "_Netcdf4Coordinates" in dataset.attrs:
+        # Named as its own first dimension. It can have no scales, so it lists their numbers.
+        scales = (item for item in dataset.parent.values() if "CLASS" in item.attrs)
+        names = {int(item.attrs.get("_Netcdf4Dimid", -1)): item.name for item in scales}
+        return tuple(names[int(i)].lstrip("/") for i in dataset.attrs["_Netcdf4Coordinates"])
     if "DIMENSION_LIST" not in dataset.attrs or not all(map(len, dataset.dims)):
         return ()
     return tuple(axis[0].name.lstrip("/") for axis in dataset.dims)

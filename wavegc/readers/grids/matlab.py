@@ -15,13 +15,14 @@ from wavegc.readers.grids.samples import GridFile, Samples, parsed_once
 @parsed_once
 def read_matlab5(grid: GridFile) -> Samples:
     """Versions 4 to 7, which can only be read whole."""
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
     content = loadmat(grid.path, appendmat=False)
+    masks = {name for name, _, kind in whosmat(grid.path, appendmat=False) if kind == "logical"}
     arrays = {
         path: array
         for name, value in content.items()
-        if not name.startswith("__")
+        if not name.startswith("__") and name not in masks
         for path, array in _numeric_arrays(name, value)
     }
     array = arrays[_chosen(grid, {name: array.shape for name, array in arrays.items()})]

@@ -156,7 +156,7 @@ def _coordinate(
     bare = Coordinate.named(dimension.rpartition("/")[2])
     axes = [name for name in along if along[name].axis is not None]
     axes = [name for name in axes if bare.axis in (None, along[name].axis)]
-    name = dimension if dimension in axes or len(axes) != 1 else axes[0]
+    name = axes[0] if len(axes) == 1 else dimension
     return replace(along[name], values=variables[name].read_all()) if name in along else bare
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
+from statistics import mode
 
 import numpy as np
 
@@ -37,24 +38,21 @@ def read_xyz(grid: GridFile) -> Samples:
 
 def _layout(grid: GridFile, head: Columns) -> tuple[dict[int, Coordinate], int]:
     """The coordinates by their columns, and the column of the values."""
-    first = head.body[0]
+    width = _width(head)
+    full = [row for row in head.body if len(row.cells) == width]
+    columns = [i for i in range(width) if any(is_number(row.cells[i]) for row in full)]
     titles = _titles(grid, head)
-    if titles is None:
-        if len(first.cells) != grid.dim + 1 or grid.dataset is not None:
-            example = ", ".join([*"xyz"[: grid.dim], grid.dataset or "value"])
-            raise head.mistake(
-                first,
-                f"it has {len(first.cells)} columns and no titles for them; write one sample a "
-                f"row, under titles such as {example}, and numbers as 1234.5",
-            )
-        titles = [*"xyz"[: grid.dim], "value"]
-    # A column without a title holds the row numbers that pandas and R write.
-    columns = [i for i, title in enumerate(titles) if title and is_number(first.cells[i])]
-    if len(columns) <= grid.dim:
+    if titles is not None:  # a column without a title holds the row numbers of pandas or R
+        columns = [i for i in columns if titles[i]]
+    elif len(columns) == grid.dim + 1 and grid.dataset is None:
+        by_column = dict(zip(columns, [*"xyz"[: grid.dim], "value"], strict=True))
+        titles = [by_column.get(i, "") for i in range(width)]
+    if titles is None or len(columns) <= grid.dim:
+        example = ", ".join([*"xyz"[: grid.dim], grid.dataset or "value"])
         raise head.mistake(
-            first,
-            f"it has {len(columns)} numbers, but a {grid.dim}D grid needs {grid.dim} coordinates "
-            "and a value; write each as 1234.5",
+            head.body[0],
+            f"it has {len(columns)} columns of numbers{'' if titles else ' and no titles for them'}"
+            f"; write one sample a row, under titles such as {example}, and numbers as 1234.5",
         )
     named = {i: Coordinate.named(titles[i]) for i in columns}
     axes = [i for i in columns if named[i].axis is not None]
@@ -72,27 +70,46 @@ def _layout(grid: GridFile, head: Columns) -> tuple[dict[int, Coordinate], int]:
     return coordinates, value
 
 
+def _width(head: Columns) -> int:
+    """The number of columns that most rows have."""
+    return mode(len(row.cells) for row in head.body)
+
+
 def _titles(grid: GridFile, head: Columns) -> list[str] | None:
-    """From the row above the numbers that names most axes, and has a title for each column."""
-    width = len(head.body[0].cells)
-    best, most = None, 0
-    for row in head.heading:
-        titles = row.cells if len(row.cells) == width else _split_titles(row)
-        axes = [one for one in map(Coordinate.named, titles) if one.axis is not None]
-        if len(titles) != width:
-            is_usual = [one.axis for one in axes] == sorted(one.axis or 0 for one in axes)
-            if len(axes) >= max(2, grid.dim) and not (is_usual or row.comment or best):
-                raise head.mistake(row, f"it has {len(titles)} titles over {width} columns")
-        elif len(axes) >= max(1, most):
-            best, most = titles, len(axes)
-        elif not most and not any(map(is_number, titles)):
-            best = titles
-    return best
+    """From the last of the rows above the numbers that name the most axes."""
+    width = _width(head)
+    rows = [(row, _row_titles(row, head)) for row in reversed(head.heading)]
+
+    def axes(titles: list[str]) -> dict[int, int]:
+        named = enumerate(Coordinate.named(title).axis for title in titles)
+        return {i: axis for i, axis in named if axis is not None}
+
+    fitting = [(row, titles) for row, titles in rows if len(titles) == width]
+    row, titles = max(fitting, key=lambda one: len(axes(one[1])), default=(None, []))
+    if len(axes(titles)) >= grid.dim:
+        return titles
+    # Otherwise the columns go by their places, which no title may seem to contradict.
+    if row and any(i != min(axis, grid.dim - 1) for i, axis in axes(titles).items()):
+        raise head.mistake(row, f"cannot tell the axes from {titles}; title them x, y, z or depth")
+    for row, words in rows:
+        order = list(axes(words).values())
+        if len(order) >= grid.dim and order != sorted(order):
+            raise head.mistake(
+                row,
+                f"it names axes, but has {len(words)} titles for {width} columns; give each one",
+            )
+    return titles or None
 
 
-def _split_titles(row: Row) -> list[str]:
-    """Titles that are not separated as the numbers are, as in "# columns: x (m), z (m), vp"."""
-    return _TITLE.findall(re.split("[:=]", " ".join(row.cells))[-1])
+def _row_titles(row: Row, head: Columns) -> list[str]:
+    """They may be separated otherwise than the numbers, as in "# columns: x (m), z (m), vp"."""
+    width = _width(head)
+    if len(row.cells) == width and not any(cell.endswith((":", ",")) for cell in row.cells):
+        return row.cells
+    titles = _TITLE.findall(re.split("[:=]", " ".join(row.cells))[-1])
+    firsts = [one.cells[0] for one in head.body]
+    is_numbered = any(firsts == list(map(str, range(n, n + len(firsts)))) for n in (0, 1))
+    return ["", *titles] if len(titles) == width - 1 and is_numbered else titles
 
 
 def _numbers(head: Columns, lines: list[str], columns: list[int]) -> Array:
@@ -106,12 +123,12 @@ def _numbers(head: Columns, lines: list[str], columns: list[int]) -> Array:
     except (ValueError, IndexError):
         pass
     table = split_columns(head.path, lines)
-    width = len(head.body[0].cells)
+    width = _width(head)
     for row in table.body:
         if len(row.cells) > width or (table.spaced and len(row.cells) < width):
             raise table.mistake(
                 row,
-                f"it has {len(row.cells)} columns, and line {head.body[0].line} has {width}; "
+                f"it has {len(row.cells)} columns, and most rows have {width}; "
                 "give each row the same ones, and write numbers as 1234.5",
             )
     return np.array(table.numbers(columns, may_be_nan=columns[-1]))

@@ -18,6 +18,10 @@ MAX_TABLE_BYTES = 64 * 10**6
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?", re.ASCII)
 _MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or a decimal?
+_CLEARLY_GROUPED = (  # as in 1 500, 1,500.25 and 1.500,25
+    re.compile(r"[+-]?[1-9]\d{0,2}( )\d{3}(?: \d{3})*(?:[.,]\d+)?"),
+    re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+"),
+)
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ class Columns:
 
     def _refuse_thousands(self, columns: list[int]) -> None:
         """A comma is a decimal mark only if the file shows that it does not group thousands."""
-        cells = [(row, row.cells[i]) for row in self.body for i in columns]
+        cells = [(row, _ungrouped(row.cells[i])) for row in self.body for i in columns]
         commas = [(row, cell) for row, cell in cells if "," in cell]
         points = [(row, cell) for row, cell in cells if "." in cell]
         if commas and (points or all(_GROUPED.fullmatch(cell) for _, cell in commas)):
@@ -139,9 +143,17 @@ def _too_long(path: Path, max_rows: int) -> InputError:
     return InputError(f"{path}: it has more rows than the limit of {max_rows:,}; keep fewer")
 
 
+def _ungrouped(cell: str) -> str:
+    """Without its thousands separators, if they can be nothing else."""
+    for pattern in _CLEARLY_GROUPED:
+        if found := pattern.fullmatch(cell):
+            return cell.replace(found[1], "")
+    return cell
+
+
 def _normalised(cell: str) -> str:
     """With a decimal point and an exponent e, where Fortran has D."""
-    spelled = unicodedata.normalize("NFKC", cell).lower().removeprefix("'")
+    spelled = unicodedata.normalize("NFKC", _ungrouped(cell)).lower().removeprefix("'")
     return spelled.replace(",", ".").replace("d", "e").replace("\N{MINUS SIGN}", "-")
 
 

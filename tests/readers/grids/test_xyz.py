@@ -30,6 +30,8 @@ def text(heading, row, rows=ROWS):
         text("vp z x\n", "{n} {v} {z} {x}"),
         text("x,,z,vp\n", "{x},,{z},{v}"),
         text("# x z vp\n# depth in m\n", "{x} {z} {v}"),
+        text("x,z,vp\n", '{x},{z},"{v:,.2f}"'),
+        text("x;z;vp\n", "{x:g};{z:g};{v:,.0f}").replace(",", " "),
         text("a b c\n", "{x} {z} {v}"),
     ],
 )

@@ -40,7 +40,7 @@ def _layout(grid: GridFile, head: Columns) -> tuple[dict[int, Coordinate], int]:
     """The coordinates by their columns, and the column of the values."""
     width = _width(head)
     full = [row for row in head.body if len(row.cells) == width]
-    columns = [i for i in range(width) if any(is_number(row.cells[i]) for row in full)]
+    columns = [i for i in range(width) if any(_is_numeric(row.cells[i]) for row in full)]
     titles = _titles(grid, head)
     if titles is not None:  # a column without a title holds the row numbers of pandas or R
         columns = [i for i in columns if titles[i]]
@@ -49,9 +49,10 @@ def _layout(grid: GridFile, head: Columns) -> tuple[dict[int, Coordinate], int]:
         titles = [by_column.get(i, "") for i in range(width)]
     if titles is None or len(columns) <= grid.dim:
         example = ", ".join([*"xyz"[: grid.dim], grid.dataset or "value"])
+        remark = " and no titles for them" if len(columns) > grid.dim else ", which is too few"
         raise head.mistake(
             head.body[0],
-            f"it has {len(columns)} columns of numbers{'' if titles else ' and no titles for them'}"
+            f"it has {len(columns)} columns of numbers{remark}"
             f"; write one sample a row, under titles such as {example}, and numbers as 1234.5",
         )
     named = {i: Coordinate.named(titles[i]) for i in columns}
@@ -68,6 +69,11 @@ def _layout(grid: GridFile, head: Columns) -> tuple[dict[int, Coordinate], int]:
             i: replace(one, axis=k) if one.axis is None else one for k, (i, one) in by_place
         }
     return coordinates, value
+
+
+def _is_numeric(cell: str) -> bool:
+    """Also a mistyped number, so that it is reported and its column not passed over."""
+    return is_number(cell) or bool(re.match(r"[-+(.]*\d", cell))
 
 
 def _width(head: Columns) -> int:

@@ -36,7 +36,7 @@ class Resolution:
 
     @classmethod
     def of(cls, model: Model) -> Resolution:
-        """Collective."""
+        """Measure a model's speeds, cells and frequencies. Collective."""
         material, comm = model.material, model.mesh.comm
         slow, fast = (material[model.equation.speeds[i]] for i in (-1, 0))
         speeds = slow.dat.data_ro_with_halos[slow.cell_node_map().values].min(axis=1)
@@ -57,7 +57,7 @@ class Resolution:
         return min(time.step, time.end) if time.step else float(np.diff(time.nodes or ()).max())
 
     def points_a_wavelength(self, frequency: float) -> float:
-        """In the cell where they are fewest."""
+        """The nodes a wavelength, in the cell that has the fewest."""
         return self.case.space.degree / (frequency * self.crossing)
 
     def steps_a_period(self, frequency: float) -> float:
@@ -66,13 +66,13 @@ class Resolution:
     def points_needed(self, phase_error: float) -> float:
         r = self.case.space.degree
         gain = 2 * (r if self.case.space.mass == "lumped" else 1)
-        return r * _pieces_a_cycle(r, gain * phase_error)
+        return r * _divisions_per_cycle(r, gain * phase_error)
 
     def steps_needed(self, phase_error: float) -> float:
-        return _pieces_a_cycle(Scheme.parse(self.case.time.scheme).stages, phase_error)
+        return _divisions_per_cycle(Scheme.parse(self.case.time.scheme).stages, phase_error)
 
     def good_cell_size(self, frequency: float) -> float:
-        """Where the material is slowest."""
+        """The size that gives the phase error GOOD where the material is slowest."""
         wavelength = self.slowest / frequency
         return _rounded_down(self.case.space.degree * wavelength / self.points_needed(GOOD))
 
@@ -88,13 +88,13 @@ def cell_sizes(model: Model) -> NDArray[np.float64]:
     return np.linalg.norm(maps.jacobians(cells, centres), axis=1).max(axis=1)
 
 
-def _pieces_a_cycle(n: int, error: float) -> float:
-    """The count N at which c(n) (2π / N)^2n equals the error."""
+def _divisions_per_cycle(n: int, error: float) -> float:
+    """The cells a wavelength, or steps a period, N at which c(n) (2π / N)^2n equals the error."""
     c = math.factorial(n) ** 2 / (math.factorial(2 * n) * math.factorial(2 * n + 1))
     return 2 * math.pi * (c / error) ** (1 / (2 * n))
 
 
 def _rounded_down(value: float) -> float:
-    """To two digits."""
+    """Round down to two significant digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.floor(value / unit) * unit:.2g}")

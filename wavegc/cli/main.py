@@ -26,7 +26,7 @@ INTERRUPTED = 130
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        """Raise, since argparse itself would print the message once a rank."""
+        """Raise, since argparse itself would print the message on every rank."""
         if re.match(r"unrecognized arguments: -\w", message):
             message += "; options for PETSc go after `--`"
         raise InputError(f"{message}. See `{self.prog} --help`.")
@@ -57,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _start_petsc(options: list[str]) -> None:
-    """Before any import can start it without them. Firedrake would warn that they are lost."""
+    """Start PETSc with the user's options, before an import starts it without them."""
     import_module("petsc4py").init(["wavegc", *options])
     warnings.filterwarnings("ignore", "Calling petsctools.init but PETSc has already")
 

@@ -58,7 +58,7 @@ def execute(args: argparse.Namespace) -> int:
         from wavegc.run.run import run_case
 
     comm = MPI.COMM_WORLD
-    # PETSc's monitors write past the bar, and would tear it.
+    # The output of PETSc's monitors would garble a progress bar.
     display = BarProgress if on_terminal() and not args.petsc_options else LogProgress
     with closing(display(case.time.end)) as observer:
         summary = run_case(

@@ -88,7 +88,7 @@ def _from_cones(cones: Indices, vertices: int, dim: int, comm: MPI.Comm) -> PETS
 def _share_vertices(
     plex: PETSc.DMPlex, vertices: Indices, blocks: Indices, cells_a_cube: int, rank: int
 ) -> None:
-    """A vertex belongs to the rank that has the cube above it, or the last cube at a wall."""
+    """Set each ghost vertex's owner: the rank with the cell above it, or below at an upper side."""
     cubes = np.minimum(vertices, blocks[:, 1].max(axis=0) - 1)
     cell_counts = cells_a_cube * np.prod(blocks[:, 1] - blocks[:, 0], axis=1)
     ghosts = np.flatnonzero(np.any(cubes >= blocks[rank, 1], axis=1))

@@ -21,15 +21,15 @@ BAD_INPUT = 2
 
 # How Open MPI, MPICH and SLURM tell a process the number of ranks, before MPI has started.
 RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-ROLL_CALL_TAG = 32075
-ROLL_CALL_SECONDS = 3.0
+_FAILURE_TAG = 32075  # of the messages by which ranks learn that all have failed
+_WAIT_SECONDS = 3.0
 
 
 def report(error: Exception) -> int:
     """Print `error` once and return the status. If other ranks are still at work, abort them."""
     status = BAD_INPUT if isinstance(error, InputError) else FAILED
     if petsc := sys.modules.get("petsc4py.PETSc"):
-        petsc.Options()["options_left"] = False  # Of course some were not reached.
+        petsc.Options()["options_left"] = False  # The failure kept some options from being read.
     comm = _world()
     if comm is None or comm.size == 1:
         _print(_message(error))
@@ -63,22 +63,22 @@ def _world() -> MPI.Comm | None:
 
 
 def _all_have_failed(comm: MPI.Comm) -> bool:
-    """Call the roll. No collective will do: the others may be inside a different one."""
+    """Ask by point-to-point messages, since the other ranks may be inside a collective call."""
     # Low ranks give up first, so that a failure on some ranks is still printed once.
-    deadline = time.monotonic() + ROLL_CALL_SECONDS + min(comm.rank, 8) / 4
+    deadline = time.monotonic() + _WAIT_SECONDS + min(comm.rank, 8) / 4
     if comm.rank > 0:
-        comm.isend(None, dest=0, tag=ROLL_CALL_TAG)
-        return _happens(comm.irecv(source=0, tag=ROLL_CALL_TAG).Test, deadline)
+        comm.isend(None, dest=0, tag=_FAILURE_TAG)
+        return _wait_for(comm.irecv(source=0, tag=_FAILURE_TAG).Test, deadline)
     others = range(1, comm.size)
-    answers = [comm.irecv(source=rank, tag=ROLL_CALL_TAG) for rank in others]
-    if not all(_happens(answer.Test, deadline) for answer in answers):
+    answers = [comm.irecv(source=rank, tag=_FAILURE_TAG) for rank in others]
+    if not all(_wait_for(answer.Test, deadline) for answer in answers):
         return False
     for rank in others:
-        comm.send(None, dest=rank, tag=ROLL_CALL_TAG)
+        comm.send(None, dest=rank, tag=_FAILURE_TAG)
     return True
 
 
-def _happens(test: Callable[[], bool], deadline: float) -> bool:
+def _wait_for(test: Callable[[], bool], deadline: float) -> bool:
     while not test():
         if time.monotonic() > deadline:
             return False

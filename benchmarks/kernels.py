@@ -52,8 +52,9 @@ def measure(equation: str, dim: int, degree: int, mass: str, general: bool) -> d
         raise RuntimeError("The two products differ.")
     # They take turns, and each runs a few times in a row, so that it finds its data in the cache.
     turns = [(who, seconds(actions[who])) for _ in range(ROUNDS) for who in sorted(3 * [*actions])]
-    flops = model.mesh.cell_set.size * cell_flops(operators.program.constants)
-    size = 2 * x.nbytes + sum(array.nbytes for array in operators.program.arrays.values())
+    (program,) = operators.kernels.programs
+    flops = model.mesh.cell_set.size * cell_flops(program.constants)
+    size = 2 * x.nbytes + sum(array.nbytes for array in program.arrays.values())
     return {who: min(time for name, time in turns if name == who) for who in actions} | {
         "unknowns": model.unknowns,
         "flops": flops,

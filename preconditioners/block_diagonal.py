@@ -1,4 +1,4 @@
-"""Jacobi's method for a complex matrix, with one exact block for the stiffest rows of each rank.
+"""Jacobi's method for a real or complex matrix, with one exact block for a rank's stiffest rows.
 
 A few tiny cells would set the diagonal's iteration count, as they set an explicit scheme's step.
 With their rows solved for exactly, the count is that of the mesh without them.
@@ -9,38 +9,48 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
-Complex = NDArray[np.complexfloating[Any, Any]]
+from wavegc.arrays import Indices, Values
+
+_NO_ROWS = np.empty(0, dtype=int)
 
 
 class BlockDiagonal:
-    """For vectors with the real and the imaginary part of each row side by side.
+    """PETSc's vectors have the real and the imaginary part of a complex row side by side.
 
-    `inverse` is that of the diagonal. It is zero in the fixed rows, which keeps them out of the
-    iteration, and in the block's `rows`.
+    `inverse` is that of the diagonal. It is zero in the block's `rows`, and where the diagonal is
+    zero, which keeps those rows out of the iteration.
     """
 
     def __init__(
-        self, diagonal: Complex, fixed: NDArray, rows: NDArray, block: csr_array | None
+        self, diagonal: Values, rows: Indices = _NO_ROWS, block: csr_array | None = None
     ) -> None:
-        self.rows, self.inverse = rows, 1 / diagonal
-        self.inverse[fixed] = self.inverse[rows] = 0
+        self.rows = rows
+        self.inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal != 0)
+        self.inverse[rows] = 0
+        self._inverses = {self.inverse.dtype: self.inverse}
         if block is not None:
             # The block may lack the terms of other ranks' cells and of the boundary.
-            whole = block.astype(complex).tocsc()
+            whole = (block if np.iscomplexobj(diagonal) else block.real).astype(diagonal.dtype)
+            whole = whole.tocsc()
             whole.setdiag(diagonal[rows])
             self.factor = splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
-    def in_block(self, r: Complex) -> Complex:
+    def inverse_as(self, dtype: np.dtype[Any]) -> Values:
+        """`inverse` in another precision, which lives as long as this object."""
+        if dtype not in self._inverses:
+            self._inverses[dtype] = self.inverse.astype(dtype)
+        return self._inverses[dtype]
+
+    def in_block(self, r: Values) -> Values:
         """The preconditioned residual in the block's rows."""
-        return self.factor.solve(r[self.rows].astype(complex))
+        return self.factor.solve(r[self.rows].astype(self.inverse.dtype))
 
     def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        r, z = x.array_r.view(complex), y.array_w.view(complex)
+        r, z = x.array_r.view(self.inverse.dtype), y.array_w.view(self.inverse.dtype)
         np.multiply(self.inverse, r, out=z)
         if len(self.rows):
             z[self.rows] = self.in_block(r)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from wavegc.arrays import Values
+from wavegc.arrays import Indices, Values
 from wavegc.solvers.core.system import AuxiliaryState, ShiftedProduct, System
+from wavegc.solvers.core.vectors import number_type
 
 
 def shifted_product(system: System, s: complex, single: bool) -> ShiftedProduct:
@@ -21,28 +20,19 @@ def shifted_product(system: System, s: complex, single: bool) -> ShiftedProduct:
     return _ProductWithForces(product, others, s) if others else product
 
 
-@dataclass(frozen=True)
 class _ProductWithForces:
     """Adds each L(s) x as the force of a state that was zero before the stage."""
 
-    product: ShiftedProduct
-    parts: list[AuxiliaryState]
-    s: complex
-
-    @property
-    def x(self) -> Values:
-        return self.product.x
-
-    @property
-    def y(self) -> Values:
-        return self.product.y
+    def __init__(self, product: ShiftedProduct, parts: list[AuxiliaryState], s: complex) -> None:
+        self.product, self.s = product, s
+        self.x: Values = product.x
+        self.y: Values = product.y
+        self.rows: Indices = product.rows
+        places = np.argsort(self.rows)[np.count_nonzero(self.rows < 0) :]
+        self.parts = [(part, places[part.rows], part.restore(None)) for part in parts]
 
     def __call__(self) -> None:
         self.product()
-        s, x = self.s, self.x.astype(complex)
-        for part in self.parts:
-            self.y[:] += part.force(s, _zeros, s * x, x, x / s)
-
-
-def _zeros(piece: slice) -> Values:
-    return np.zeros(piece.stop - piece.start)
+        for part, places, rest in self.parts:
+            s, x = self.s, self.x[places].astype(number_type(self.s))
+            self.y[places] += part.force(s, rest, s * x, x, x / s)

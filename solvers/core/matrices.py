@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array
 
-from wavegc.arrays import Indices, Values, Vector
+from wavegc.arrays import Indices, Vector
 
 Rows: TypeAlias = csr_array  # the rows that this rank owns, with global column numbers
 RealProduct: TypeAlias = Callable[[Vector], Vector]
@@ -91,14 +91,16 @@ class RealProducts:
 
     def __init__(self, terms: Sequence[tuple[complex, RealProduct]], rows: int) -> None:
         self._terms, self._is_real = terms, not any(weight.imag for weight, _ in terms)
-        self.x: Values = np.zeros(rows, dtype=complex)
-        self.y: Values = np.zeros(rows, dtype=complex)
+        self.x, self.y = np.zeros((2, rows), dtype=float if self._is_real else complex)
+        self.rows: Indices = np.arange(rows, dtype=np.int32)
 
     def __call__(self) -> None:
         self.y[:] = 0
         for weight, product in self._terms:
-            self.y += weight * product(self.x.real)
-            if not self._is_real:
+            if self._is_real:
+                self.y += weight.real * product(self.x)
+            else:
+                self.y += weight * product(self.x.real)
                 self.y += 1j * weight * product(self.x.imag)
 
 

@@ -18,11 +18,18 @@ if TYPE_CHECKING:
     from wavegc.solvers.core.matrices import Matrices, Rows
 
 Pulse = Callable[[ArrayLike, int], Array]  # (times, order of the derivative) to values
-Past = Callable[[slice], Values]  # a long vector, made piece by piece so that it stays in the cache
 
 
 class ShiftedProduct(Protocol):
-    """y = (M/s + C + sK) x, between two complex buffers of owned rows."""
+    """y = (M/s + C + sK) x, between two buffers that are complex if s is.
+
+    The buffers have an order of their own, and may have places that hold no row. There a product
+    may overwrite x, and it sets y to zero.
+    """
+
+    @property
+    def rows(self) -> Indices:
+        """The owned row at each place, or -1."""
 
     @property
     def x(self) -> Values: ...
@@ -31,7 +38,7 @@ class ShiftedProduct(Protocol):
     def y(self) -> Values: ...
 
     def __call__(self) -> None:
-        """Overwrite y, and leave x as it is."""
+        """Overwrite y, and leave the rows of x as they are."""
 
 
 class Operators(Protocol):
@@ -70,22 +77,26 @@ class AuxiliaryState(Protocol):
     where `past` is the part that the earlier stages have fixed. All methods are collective.
     """
 
+    @property
+    def rows(self) -> Indices:
+        """The owned rows that z follows and acts on. Here u, v, a and the force have only these."""
+
     def restore(self, stored: NDArray[np.float64] | None) -> Vector:
         """z from its form in a state, which does not depend on the partition. None is rest."""
 
     def store(self, z: Vector) -> NDArray[np.float64]: ...
 
-    def rate(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
+    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
         """z', where z = past + s z'."""
 
-    def force(self, s: complex, past: Past, u: Values, v: Values, a: Values) -> Values:
+    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
         """The force of that z."""
 
     def matrix(self, s: complex) -> Rows:
         """L(s), assembled."""
 
     def diagonal(self, s: complex) -> NDArray[np.complex128]:
-        """The diagonal of L(s)."""
+        """The diagonal of L(s), in all the owned rows."""
 
     def fused(self, operators: Operators, s: complex, single: bool) -> ShiftedProduct | None:
         """The operators' shifted product with L(s) added, if their own kernels can add it."""

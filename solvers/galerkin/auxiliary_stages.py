@@ -20,31 +20,34 @@ class AuxiliaryStages:
         self.basis = np.empty((1 + len(schur.T), len(z)))  # z at the start, then the coefficients
         self.basis[0] = z
 
-    def force(self, block: SchurBlock, u: Array, v: Array, a: Array) -> Values:
-        """Begin a block: the force on it, before its own unknowns have changed u, v and a."""
-        self.block, self.motion = block, [block.join(field) for field in (u, v, a)]
-        return self.variables.force(self.tau * block.shift, self._past, *self.motion)
+    def force(self, block: SchurBlock, weights: Array, basis: Array) -> Values:
+        """Begin a block: the force on it, before its own unknowns have changed u, v and a.
+
+        These three are weights [field, row of the block, vector] of the slab's basis.
+        """
+        rows, schur = block.rows, self.schur
+        earlier = np.hstack([schur.inverse[rows, :1], self.tau * schur.T[rows, : rows.start]])
+        self.block, self.past = block, block.combination(earlier, self.basis[: 1 + rows.start])
+        local = basis[:, self.variables.rows]
+        self.motion = [block.combination(field, local) for field in weights]
+        return self.variables.force(self.tau * block.shift, self.past, *self.motion)
 
     def record(self, change: Values) -> None:
         """End the block, whose solution is this change of v."""
         s, (u, v, a) = self.tau * self.block.shift, self.motion
-        rate = self.variables.rate(s, self._past, u + s * change, v + change, a + change / s)
+        change = change[self.variables.rows]
+        rate = self.variables.rate(s, self.past, u + s * change, v + change, a + change * (1 / s))
         for row, part in enumerate(self.block.split(rate), 1 + self.block.rows.start):
             self.basis[row] = part
 
     def at_end(self) -> Array:
         return self.variables.store(np.append(1, self.tau * self.schur.W[0]) @ self.basis)
 
-    def _past(self, piece: slice) -> Values:
-        rows, schur = self.block.rows, self.schur
-        weights = np.hstack([schur.inverse[rows, :1], self.tau * schur.T[rows, : rows.start]])
-        return self.block.join(weights @ self.basis[: 1 + rows.start, piece])
-
 
 def force_at_node(variables: AuxiliaryState, stored: Array | None, fields: list[Vector]) -> Vector:
-    """The force, given u and v; or its derivative in time, given a as well."""
-    z = variables.restore(stored)
+    """The force on the state's rows, given u and v; or its derivative in time, given a as well."""
+    z, motion = variables.restore(stored), [field[variables.rows] for field in fields]
     if len(fields) > 2:
-        z = variables.rate(0, z.__getitem__, *fields)
-    rest = np.zeros_like(fields[0])
-    return variables.force(0, z.__getitem__, rest, rest, rest)
+        z = variables.rate(0, z, *motion)
+    rest = np.zeros_like(motion[0])
+    return variables.force(0, z, rest, rest, rest)

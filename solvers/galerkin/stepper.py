@@ -60,28 +60,25 @@ class Stepper:
             for name, part in system.auxiliary.items()
         }
 
-        tested, unknowns = scheme.scaled(scheme.tested, tau), basis[scheme.unknowns]
+        # u, v and a as the Galerkin conditions see them: [field, condition, basis vector]
+        tested = np.array([*scheme.scaled(scheme.tested, tau), np.eye(len(basis))[scheme.unknowns]])
         iterations = 0
         for block, solver in zip(scheme.schur.blocks, solvers, strict=True):
             # So far u, v and a hold all but this block's own unknowns.
             known = len(basis) if system.fixed_values else scheme.unknowns.start + block.rows.start
             weights = tested[:, block.rows, :known]
-            u = weights[0] @ basis[:known]
-            v = weights[1] @ basis[:known] if system.operators.damped or auxiliary else None
-            a = unknowns[block.rows]
-            rhs = block.join(list(self._resistance(u, v, a)))
+            rhs = block.join(list(self._resistance(weights, basis[:known])))
             for rows, load in loads:
                 rhs[rows] += block.join(load[block.rows])
             for stages in auxiliary.values():
-                assert v is not None
-                rhs -= stages.force(block, u, v, a)
+                rhs[stages.variables.rows] -= stages.force(block, weights, basis[:known])
             change, count = solver.solve(rhs)
             iterations += count
             for stages in auxiliary.values():
                 stages.record(change)
             change *= 1 / (tau * block.shift)
-            for row, part in enumerate(block.split(change)):
-                a[row] += part
+            for row, part in enumerate(block.split(change), block.rows.start):
+                basis[scheme.unknowns][row] += part
 
         table = scheme.scaled(scheme.lifted[-1], tau)
         fields = self._fields_at_end(table, basis, tau)
@@ -99,15 +96,15 @@ class Stepper:
             impose_motion(signal, scheme, basis, state.time, end)
         return basis
 
-    def _resistance(self, u: Array, v: Array | None, a: Array) -> Iterator[Vector]:
+    def _resistance(self, weights: Array, basis: Array) -> Iterator[Vector]:
         """-(M a + C v + K u), row by row. Until a block is solved, only moving walls have an a."""
         operators = self.system.operators
-        for row in range(len(u)):
-            force = operators.product(0, 0, -1, u[row])
-            if v is not None and operators.damped:
-                force -= operators.product(0, 1, 0, v[row])
+        for u, v, a in weights.swapaxes(0, 1):
+            force = operators.product(0, 0, -1, u @ basis)
+            if operators.damped:
+                force -= operators.product(0, 1, 0, v @ basis)
             if self.system.fixed_values:
-                force -= operators.product(1, 0, 0, a[row])
+                force -= operators.product(1, 0, 0, a @ basis)
             yield force
 
     def _fields_at_end(
@@ -134,7 +131,7 @@ class Stepper:
             if operators.damped:
                 rhs -= operators.product(0, 1, 0, fields[order + 1])
             for name, part in system.auxiliary.items():
-                rhs -= force_at_node(part, state.auxiliary.get(name), fields)
+                rhs[part.rows] -= force_at_node(part, state.auxiliary.get(name), fields)
             values = boundary_values(system, t, order + 2)
             fields.append(solve_definite(operators, 1, 0, rhs, system.fixed, values))
         return replace(state, fields=dict(zip(names, fields, strict=True)))

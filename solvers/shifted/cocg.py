@@ -22,6 +22,8 @@ from wavegc.solvers.shifted.cocg_vectors import CocgVectors
 # Single precision can reduce the residual by this factor, times the stiffness, with room to spare.
 SINGLE_REACH = 2e-6
 WORTHWHILE_REACH = 1e-2
+# The most iterations on the mass, and what the first must gain for the others to follow.
+MASS_ITERATIONS, SMOOTH_GAIN = 5, 0.2
 Reason = PETSc.KSP.ConvergedReason
 
 
@@ -36,19 +38,28 @@ class TwoPrecisions(Protocol):
 
 
 class COCG:
-    """The residual norm is that of the diagonal: the root of Σ |r_i|² / |A_ii|."""
+    """The residual norm is that of the diagonal: about the root of Σ |r_i|² / |A_ii|.
 
-    def __init__(self, A: TwoPrecisions, diagonal: BlockDiagonal, stiffness: float) -> None:
-        self.A, self.diagonal = A, diagonal
+    A wave that the step resolves is nearly solved for by the `mass` alone, whereas the diagonal
+    would make it rough. So if a mass is given, it preconditions the first few iterations.
+    """
+
+    def __init__(
+        self,
+        A: TwoPrecisions,
+        diagonal: BlockDiagonal,
+        mass: BlockDiagonal | None,
+        stiffness: float,
+    ) -> None:
+        self.A, self.diagonal, self.mass = A, diagonal, mass
         largest = A.comm.allreduce(float(np.abs(diagonal.inverse).max(initial=0)), op=max)
         self.root_of_diagonal = 1 / sqrt(largest or 1)
         self.reach = SINGLE_REACH * stiffness
-        product = A.single if self.reach < WORTHWHILE_REACH else A.double
-        self.vectors = CocgVectors(A.comm, product, diagonal)
+        self.vectors = CocgVectors(A.comm, A.single if self.reach < WORTHWHILE_REACH else A.double)
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        size = b.norm()
-        rhs, solution = b.array_r.view(complex), x.array_w.view(complex)
+        size, number = b.norm(), self.diagonal.inverse.dtype
+        rhs, solution = b.array_r.view(number), x.array_w.view(number)
         solution[:] = 0
         if not size or not isfinite(size):
             ksp.setIterationNumber(0)
@@ -58,7 +69,8 @@ class COCG:
         scale = self.root_of_diagonal / size
         reason = self._iterate(ksp, rhs, solution, scale)
         if reason < 0 and self.vectors.is_single:
-            self.vectors = CocgVectors(self.A.comm, self.A.double, self.diagonal)
+            self.vectors.clear()
+            self.vectors = CocgVectors(self.A.comm, self.A.double)
             solution[:] = 0
             reason = self._iterate(ksp, rhs, solution, scale)
         ksp.setConvergedReason(reason)
@@ -72,12 +84,24 @@ class COCG:
         rtol, _, _, most = ksp.getTolerances()
         rtol = max(rtol, 1e-20)
         legs = ceil(log(rtol) / log(self.reach)) if vectors.is_single and rtol < 1 else 1
+        if not vectors.is_single:
+            vectors.clear()  # Other products have used these buffers.
 
-        rho, norm = vectors.set_residual(b, scale)
+        vectors.set_residual(b, None, scale)
+        vectors.precondition_with(self.diagonal)
+        rho, norm = vectors.descend(0)
         corrections = [norm * rtol ** (leg / legs) for leg in range(legs - 1, 0, -1)]
-        alpha = beta = 0j
-        iteration = 0
-        while not (reason := _report(ksp, iteration, norm / scale)):
+        if reason := _report(ksp, 0, norm / scale):
+            return reason
+        iteration, alpha, beta = 0, 0j, 0j
+        if self.mass is not None and most > MASS_ITERATIONS:
+            iteration, alpha = self._start_on_the_mass(self.mass, norm * rtol)
+            vectors.precondition_with(self.diagonal)
+            rho, norm = vectors.descend(0)
+            corrections = [level for level in corrections if level < norm]
+            reason = _report(ksp, iteration, norm / scale)
+
+        while not reason:
             if iteration == most:
                 return int(Reason.DIVERGED_MAX_IT)
             iteration += 1
@@ -89,19 +113,37 @@ class COCG:
             if corrections and norm < corrections[-1]:
                 believed = corrections.pop()
                 vectors.add_to(x, alpha, scale)
+                vectors.set_residual(b, self._image(x), scale)
                 alpha = 0j
-                rho, norm = vectors.set_residual(self._residual(b, x), scale)
+                rho, norm = vectors.descend(0)
                 if norm > 3 * believed:
                     return int(Reason.DIVERGED_BREAKDOWN)
             beta = rho / previous
+            reason = _report(ksp, iteration, norm / scale)
         vectors.add_to(x, alpha, scale)
         return reason
 
-    def _residual(self, b: Values, x: Values) -> Values:
+    def _start_on_the_mass(self, mass: BlockDiagonal, enough: float) -> tuple[int, complex]:
+        """Returns the iterations taken, and the last α, whose step is not yet added to x."""
+        vectors = self.vectors
+        vectors.precondition_with(mass)
+        rho, first_norm = vectors.descend(0)
+        alpha = beta = 0j
+        for iteration in range(1, MASS_ITERATIONS + 1):
+            if not (curvature := vectors.turn(alpha, beta)) or not rho:
+                return iteration, 0j
+            alpha, previous = rho / curvature, rho
+            rho, norm = vectors.descend(alpha)
+            beta = rho / previous
+            if not enough < norm < SMOOTH_GAIN * first_norm:
+                break
+        return iteration, alpha
+
+    def _image(self, x: Values) -> Values:
         product = self.A.double
         product.x[:] = x
         product()
-        return np.subtract(b, product.y, out=product.y)
+        return product.y
 
 
 def _report(ksp: PETSc.KSP, iteration: int, norm: float) -> int:

@@ -16,68 +16,69 @@ from wavegc.collective import together
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
 from wavegc.solvers.core.native import compile_library
 from wavegc.solvers.core.system import ShiftedProduct
+from wavegc.solvers.core.vectors import address
 
 
 class CocgVectors:
-    """The direction p and its image q are the product's own buffers, so nothing is copied."""
+    """The product's own buffers hold the direction p, and in turn q = A p and z = D⁻¹r."""
 
-    def __init__(self, comm: MPI.Comm, product: ShiftedProduct, diagonal: BlockDiagonal) -> None:
-        self.comm, self.product, self.diagonal = comm, product, diagonal
-        self.is_single = product.x.dtype == np.complex64
-        self.inverse = diagonal.inverse.astype(product.x.dtype, copy=False)
-        self.x, self.r = np.zeros((2, len(self.inverse)), dtype=product.x.dtype)
+    def __init__(self, comm: MPI.Comm, product: ShiftedProduct) -> None:
+        self.comm, self.product = comm, product
+        self.p, self.q = p, q = product.x, product.y
+        self.is_single = np.finfo(p.dtype).bits == 32
+        self.x, self.r = np.zeros((2, len(p)), dtype=p.dtype)
         self.numbers = np.zeros(2, dtype=complex)  # factors on the way in, sums on the way out
+        parts = 2 if np.iscomplexobj(p) else 1
+        source = f"using Real = {'float' if self.is_single else 'double'};\n"
+        source += f"constexpr int parts = {parts};\n"
         with together(comm):
-            self.library = compile_library(Path(__file__).with_suffix(".cpp").read_text(), "cocg")
-        p, q = product.x, product.y
-        p[:] = q[:] = 0  # A solve begins by multiplying them with zero, which no NaN must spoil.
-        self._turn = self._bound("turn", self.inverse, self.r, p, self.x)
-        self._dot = self._bound("dot", p, q)
-        self._descend = self._bound("descend", self.inverse, q, self.r)
-        self._load, self._unload = self._bound("load", self.r), self._bound("unload", p, self.x)
+            source += Path(__file__).with_suffix(".cpp").read_text(encoding="utf-8")
+            library = compile_library(source, f"cocg-{p.dtype.name}")
 
-    def set_residual(self, residual: Values, scale: float) -> tuple[complex, float]:
-        """r = scale · residual. Returns as `descend` does."""
+        def bound(name: str, *vectors: Values) -> Callable[..., object]:
+            arguments = map(address, (self.numbers, *vectors))
+            return partial(library[name], ctypes.c_long(parts * len(p)), *arguments)
+
+        self._load, self._unload = bound("load", self.r), bound("unload", p, self.x)
+        self._turn, self._dot = bound("turn", q, p, self.x), bound("dot", p, q)
+        self._descend = bound("descend", q, self.r)
+
+    def clear(self) -> None:
+        """A solve begins by multiplying p and q with zero, which no NaN may spoil."""
+        self.p[:] = self.q[:] = self.x[:] = 0
+
+    def precondition_with(self, diagonal: BlockDiagonal) -> None:
+        self.diagonal, self._inverse = diagonal, address(diagonal.inverse_as(self.r.dtype))
+
+    def set_residual(self, b: Values, image: Values | None, scale: float) -> None:
+        """r = scale · (b - image)."""
         self.numbers[0] = scale
-        self._load(_address(residual))
-        return self.descend(0)
+        self._load(address(b), None if image is None else address(image))
 
     def turn(self, alpha: complex, beta: complex) -> complex:
-        """x += α p;  p = D⁻¹r + β p;  q = A p. Returns pᵀq."""
+        """x += α p;  p = z + β p;  q = A p. Returns pᵀq."""
         self.numbers[:] = alpha, beta
         self._turn()
-        if len(self.diagonal.rows):
-            self.product.x[self.diagonal.rows] += self.in_block
         self.product()
         self._dot()
         return self._sums()[0]
 
     def descend(self, alpha: complex) -> tuple[complex, float]:
-        """r -= α q. Returns rᵀD⁻¹r and the residual norm."""
+        """r -= α q;  z = D⁻¹r. Returns rᵀz and the residual norm."""
         self.numbers[0] = alpha
-        self._descend()
-        if len(self.diagonal.rows):
-            r, self.in_block = self.r[self.diagonal.rows], self.diagonal.in_block(self.r)
-            self.numbers += r @ self.in_block, abs(np.vdot(r, self.in_block))
+        self._descend(self._inverse)
+        if len(rows := self.diagonal.rows):
+            self.q[rows] = z = self.diagonal.in_block(self.r)
+            self.numbers += self.r[rows] @ z, abs(np.vdot(self.r[rows], z))
         rho, square = self._sums()
         return rho, sqrt(square.real + square.imag)
 
     def add_to(self, total: Values, alpha: complex, scale: float) -> None:
         """total += (x + α p) / scale;  x = 0."""
         self.numbers[:] = alpha, 1 / scale
-        self._unload(_address(total))
+        self._unload(address(total))
 
     def _sums(self) -> list[complex]:
         if self.comm.size > 1:
             self.comm.Allreduce(MPI.IN_PLACE, self.numbers)
         return self.numbers.tolist()
-
-    def _bound(self, name: str, *vectors: Values) -> Callable[..., object]:
-        function = self.library[f"{name}_{'float' if self.is_single else 'double'}"]
-        return partial(
-            function, ctypes.c_long(len(self.r)), *map(_address, (self.numbers, *vectors))
-        )
-
-
-def _address(array: Values) -> ctypes.c_void_p:
-    return ctypes.c_void_p(array.ctypes.data)

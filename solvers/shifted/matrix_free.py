@@ -7,42 +7,51 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from wavegc.arrays import Values
+from wavegc.arrays import Indices, Values
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
 from wavegc.solvers.core.auxiliary import shifted_product
 from wavegc.solvers.core.system import ShiftedProduct, System
+from wavegc.solvers.core.vectors import Reordering, number_type
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
 from wavegc.solvers.shifted.stiffness import stiffness
 
+MASS_START_STIFFNESS = 8  # Below it the diagonal is so near the mass that a second start is a loss.
+
 
 class MatrixFreeSolver:
-    """PETSc sees real vectors, with the real and the imaginary part of each row side by side."""
+    """PETSc sees real vectors in the product's order, with a complex row's parts side by side."""
 
     def __init__(self, system: System, s: complex, rtol: float) -> None:
-        self.shifted = ShiftedMatrix(system, s)
-        sizes = 2 * system.operators.rows, PETSc.DECIDE
-        self.A = PETSc.Mat().createPython((sizes, sizes), self.shifted, system.operators.comm)
+        shifted = self.shifted = ShiftedMatrix(system, s)
+        sizes = len(shifted.rows) * (2 if s.imag else 1), PETSc.DECIDE
+        self.A = PETSc.Mat().createPython((sizes, sizes), shifted, shifted.comm)
         self.A.setUp()
         self.ksp = krylov.new_ksp(self.A, self.A, rtol)
         stiff = stiffness(system, s)
-        block = system.block(stiff.outliers, s) if system.block and len(stiff.outliers) else None
-        diagonal = BlockDiagonal(self.shifted.diagonal(), system.fixed, stiff.outliers, block)
+        (places,) = np.nonzero(np.isin(shifted.rows, stiff.outliers))
+        places = places[np.argsort(shifted.rows[places])]
+        block = system.block(stiff.outliers, s) if system.block and len(places) else None
+        diagonal = BlockDiagonal(shifted.diagonal(), places, block)
         self.ksp.pc.setType("python")
         self.ksp.pc.setPythonContext(diagonal)
         if "pc_type" in PETSc.Options():
             self.ksp.setType("gmres")  # COCG has the diagonal built in
         else:
+            mass, has_block = None, shifted.comm.allreduce(len(places))
+            if system.operators.lumped and stiff.largest > MASS_START_STIFFNESS and not has_block:
+                mass = BlockDiagonal(shifted.arranged(system.operators.diagonal(1 / s, 0, 0)))
             self.ksp.setType("python")
-            self.ksp.setPythonContext(COCG(self.shifted, diagonal, stiff.mean))
+            self.ksp.setPythonContext(COCG(shifted, diagonal, mass, stiff.mean))
         krylov.apply_options(self.ksp, "matrix-free")
 
     def solve(self, rhs: Values) -> tuple[Values, int]:
-        b = np.ascontiguousarray(rhs, dtype=complex)
-        b[self.shifted.system.fixed] = 0
+        b = self.shifted.arranged(rhs)
         x = np.empty_like(b)
         iterations = krylov.solve(self.ksp, b.view(float), x.view(float))
-        return x if self.shifted.s.imag else x.real, iterations
+        solution = np.ascontiguousarray(rhs, x.dtype)
+        solution[self.shifted.system.fixed] = 0
+        return self.shifted.order.scatter(x, solution), iterations
 
     def destroy(self) -> None:
         self.ksp.destroy()
@@ -54,6 +63,10 @@ class ShiftedMatrix:
 
     def __init__(self, system: System, s: complex) -> None:
         self.system, self.s, self.comm = system, s, system.operators.comm
+        self.number = number_type(s)
+        # The free row at each place of the product's vectors, and -1 at all other places.
+        self.rows: Indices = np.where(np.isin(self.double.rows, system.fixed), -1, self.double.rows)
+        self.order = Reordering(self.comm, self.rows)
 
     @cached_property
     def single(self) -> ShiftedProduct:
@@ -63,16 +76,21 @@ class ShiftedMatrix:
     def double(self) -> ShiftedProduct:
         return shifted_product(self.system, self.s, single=False)
 
+    def arranged(self, vector: Values) -> Values:
+        """The free rows of a vector, in the product's order."""
+        vector = vector if self.s.imag else vector.real
+        return self.order.gather(vector, np.empty(len(self.rows), self.number))
+
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         product = self.double
-        product.x[:] = x.array_r.view(complex)
+        product.x[:] = x.array_r.view(self.number)
         product()
-        product.y[self.system.fixed] = 0
-        y.array_w[:] = product.y.view(float)
+        y.array_w[:] = np.where(self.rows < 0, 0, product.y).view(float)
 
     def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:
-        diagonal.array_w[:] = np.abs(self.diagonal()).repeat(2)
+        sizes = np.where(self.rows < 0, 1, np.abs(self.diagonal()))
+        diagonal.array_w[:] = sizes.repeat(2 if self.s.imag else 1)
 
     def diagonal(self) -> Values:
-        diagonal = self.system.operators.diagonal(1 / self.s, 1, self.s)
-        return sum((part.diagonal(self.s) for part in self.system.auxiliary.values()), diagonal)
+        parts = (part.diagonal(self.s) for part in self.system.auxiliary.values())
+        return self.arranged(sum(parts, self.system.operators.diagonal(1 / self.s, 1, self.s)))

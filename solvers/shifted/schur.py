@@ -31,6 +31,10 @@ class SchurBlock:
         joined.real, joined.imag = values
         return joined
 
+    def combination(self, weights: Array, basis: Array) -> Values:
+        """The block's rows `weights @ basis`, joined."""
+        return np.asarray(basis.T @ weights.T).view(complex if self.shift.imag else float)[:, 0]
+
     def split(self, value: Values) -> tuple[Array, ...]:
         """The block's rows of a real or complex array."""
         return (value.real, value.imag) if self.shift.imag else (value.real,)

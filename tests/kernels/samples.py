@@ -5,7 +5,9 @@ from itertools import product
 
 import firedrake as fd
 import numpy as np
+import pytest
 from mpi4py import MPI
+from numpy._core._multiarray_umath import __cpu_features__
 
 from wavegc.kernels.operators import tuned_operators
 from wavegc.physics.catalogue import EQUATIONS
@@ -21,6 +23,7 @@ SHAPES = {
     "rotated": lambda x: x @ np.linalg.qr(MIXING[: x.shape[1], : x.shape[1]])[0],
     "sheared": lambda x: x @ MIXING[: x.shape[1], : x.shape[1]],
     "distorted": lambda x: x + 0.04 * np.sin(7 * x @ MIXING[: x.shape[1], : x.shape[1]]),
+    "dented": lambda x: x + 0.02 * (np.abs(x - 0.3).max(axis=1, keepdims=True) < 0.06),
 }
 
 
@@ -99,8 +102,27 @@ def scrambled(cells, comm):
     return fd.Mesh(plex, comm=comm)
 
 
+def build_for(simd, monkeypatch):
+    """Kernels that are made from now on use these vector instructions."""
+    if simd == "avx2" and not __cpu_features__.get("AVX2"):
+        pytest.skip("this processor has no AVX2")
+    monkeypatch.setenv("WAVEGC_SIMD", simd)
+
+
 def random_vector(operators, seed=0):
     return np.random.default_rng([seed, operators.comm.rank]).normal(size=operators.rows)
+
+
+def applied(product, x):
+    """A shifted product of a vector of owned rows. What y held before must not matter."""
+    used = product.rows >= 0
+    product.x[used], product.y[:] = x[product.rows[used]], np.nan
+    product()
+    assert np.array_equal(product.x[used], x[product.rows[used]].astype(product.x.dtype))
+    assert not product.y[~used].any()
+    y = np.full(len(x), np.nan, product.y.dtype)
+    y[product.rows[used]] = product.y[used]
+    return y
 
 
 def distance(comm, ours, expected):

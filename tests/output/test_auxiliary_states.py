@@ -24,7 +24,7 @@ class RelaxationByCell(Relaxation):
         return z[self.nodes]
 
     def restore(self, stored):
-        z = np.zeros(self.rows)
+        z = np.zeros(self.size)
         z[self.nodes] = 0 if stored is None else stored
         return z
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import ufl
 
-from tests.kernels.samples import distance, random_vector
+from tests.kernels.samples import applied, distance, random_vector
 from tests.space.solving import box, build, errors, nodal, run
 from wavegc.errors import InputError
 from wavegc.kernels.operators import TunedOperators
@@ -70,12 +70,10 @@ def test_a_matched_layer_stretches_the_new_term_in_its_kernel_its_matrix_and_its
     operators, layer, s = model.system.operators, model.system.auxiliary["pml"], 0.05 + 0.03j
     x = random_vector(operators) + 0j
     plain = operators.product(1, 0, 0, x.real) / s + s * operators.product(0, 0, 1, x.real)
-    kernel = layer.fused(operators, s, single=False)
-    kernel.x[:] = x
-    kernel()
-    filters = layer.force(s, lambda piece: np.zeros(piece.stop - piece.start), s * x, x, x / s)
-    assert distance(operators.comm, kernel.y - plain, layer.matrix(s) @ x) < 1e-12
-    assert distance(operators.comm, kernel.y - plain, filters) < 1e-12
+    added, local = applied(layer.fused(operators, s, single=False), x) - plain, x[layer.rows]
+    filters = layer.force(s, layer.restore(None), s * local, local, local / s)
+    assert distance(operators.comm, added, layer.matrix(s) @ x) < 1e-12
+    assert distance(operators.comm, added[layer.rows], filters) < 1e-12
 
 
 @pytest.mark.parametrize(

@@ -103,24 +103,28 @@ class Problem:
 class Relaxation:
     """A spring and a dashpot in series at each row: z' = v - decay z, with the force spring z."""
 
-    rows: int
+    size: int
     spring: float
     decay: float
 
+    @property
+    def rows(self):
+        return np.arange(self.size)
+
     def restore(self, stored):
-        return np.zeros(self.rows) if stored is None else stored.ravel()
+        return np.zeros(self.size) if stored is None else stored.ravel()
 
     def store(self, z):
         return z[:, None]
 
     def rate(self, s, past, u, v, a):
-        return (v - self.decay * past(slice(0, self.rows))) / (1 + s * self.decay)
+        return (v - self.decay * past) / (1 + s * self.decay)
 
     def force(self, s, past, u, v, a):
-        return self.spring * (past(slice(0, self.rows)) + s * self.rate(s, past, u, v, a))
+        return self.spring * (past + s * self.rate(s, past, u, v, a))
 
     def diagonal(self, s):
-        return np.full(self.rows, self.spring * s / (1 + s * self.decay))
+        return np.full(self.size, self.spring * s / (1 + s * self.decay))
 
     def matrix(self, s):
         return diags_array(self.diagonal(s)).tocsr()

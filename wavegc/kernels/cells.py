@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.fields import Geometry, chunks, metric
-from wavegc.kernels.layout import BATCH, Layout, interleave
+from wavegc.kernels.layout import BATCH, Layout, interleave, is_filler
 from wavegc.kernels.reference import LineElement
 from wavegc.physics.equation import Equation, MaterialLaw
 from wavegc.physics.medium import Medium
@@ -54,19 +53,20 @@ class Discretisation:
         """The medium, |J| and √|J| J⁻¹ on a grid."""
         return self.medium.map(lambda field: field(cells, grid)), *self.geometry(cells, grid)
 
-    def samples(self) -> Iterator[tuple[Indices, Medium, Array, Array]]:
-        """The owned cells by batches, and their samples. Those that fill a batch weigh nothing."""
-        for piece in self.pieces(self.layout.batch_ends[2] * BATCH):
-            cells = self.layout.cells[piece]
-            medium, volume, P = self.sample(cells, self.grid)
-            real = np.arange(piece.start, piece.stop) < self.layout.owned_cells
-            real = real.reshape(-1, *[1] * self.dim)
-            yield cells, medium, volume * real, P * real
+    def among(self, cells: Indices) -> Discretisation:
+        """For these cells only, whose geometry may be simpler than the mesh's. Collective."""
+        return replace(self, geometry=self.geometry.among(cells, self.layout.halo.comm))
 
     def pieces(self, count: int) -> list[slice]:
-        """The first `count` cells of the layout, a few batches at a time."""
+        """So many cells, a few batches at a time."""
         # A rank without cells must learn the shapes of the data too.
-        return [*chunks(count, len(self.layout.position), BATCH)] or [slice(0, 0)]
+        return [*chunks(count, self.layout.points, BATCH)] or [slice(0, 0)]
+
+    def samples(self) -> Iterator[tuple[Indices, Medium, Array, Array]]:
+        """The owned cells a few at a time, and their samples at the quadrature points."""
+        for piece in self.pieces(self.layout.owned_cells):
+            cells = np.arange(piece.start, piece.stop)
+            yield cells, *self.sample(cells, self.grid)
 
     def add(self, vector: Array, nodes: Indices, values: Array) -> None:
         """Add values [component, *nodes.shape] to a local vector. One component serves all."""
@@ -75,44 +75,62 @@ class Discretisation:
         np.add.at(vector, rows.ravel(), values.ravel())
 
 
-class InterleavedArrays:
-    """Arrays [batch, point, entry, cell] by name, filled from the first batch on."""
+def interleaved_arrays(
+    problem: Discretisation,
+    batches: Indices,
+    entries: Callable[[Indices, Array], Mapping[str, Sequence[Array]]],
+) -> dict[str, Values]:
+    """Arrays [batch, point, entry, lane] by name, for the cells [batch, lane].
 
-    def __init__(self, cells: int) -> None:
-        self.arrays: dict[str, Values] = {}
-        self._size, self._filled = cells // BATCH, 0
-
-    def append(self, **entries: Sequence[Array]) -> None:
-        for name, values in entries.items():
-            part = interleave(by_cell(values))
-            if name not in self.arrays:
-                self.arrays[name] = np.empty((self._size, *part.shape[1:]))
-            self.arrays[name][self._filled : self._filled + len(part)] = part
-        self._filled += len(part)
-
-
-def cell_integrals(problem: Discretisation) -> tuple[dict[str, Values], dict[str, Array]]:
-    """The kernel's arrays by name, and the local diagonals of M, K and any C.
-
-    The diagonal "R" is the reaction's share of that of K.
+    `entries` gives them for some cells and a weight, which is 0 where a cell only fills a batch.
     """
-    layout, line, rectangular = problem.layout, problem.line, problem.rectangular
-    batches = InterleavedArrays(layout.batch_ends[2] * BATCH)
-    law = problem.equation.law
+    arrays: dict[str, Values] = {}
+    weights = (~is_filler(batches)).reshape(-1, *[1] * problem.dim).astype(float)
+    for piece in problem.pieces(batches.size):
+        for name, values in entries(batches.ravel()[piece], weights[piece]).items():
+            part = interleave(by_cell(values))
+            if name not in arrays:
+                arrays[name] = np.empty((len(batches), *part.shape[1:]))
+            arrays[name][piece.start // BATCH : piece.stop // BATCH] = part
+    return arrays
+
+
+def cell_arrays(problem: Discretisation, batches: Indices) -> dict[str, Values]:
+    """What integrands.hpp reads for the cells [batch, lane]."""
+    law, rectangular = problem.equation.law, problem.rectangular
+
+    def entries(cells: Indices, weight: Array) -> dict[str, list[Array]]:
+        medium, volume, P = problem.sample(cells, problem.grid)
+        stored = _metric_entries if law.is_laplacian else inverse_entries
+        return {
+            "metric": stored(P * weight, rectangular),
+            "moduli": law.moduli(medium, problem.dim),
+            **({} if problem.lumped else masses(medium, volume * weight)),
+        }
+
+    return interleaved_arrays(problem, batches, entries)
+
+
+def mass_diagonals(problem: Discretisation) -> dict[str, Array]:
+    """The local diagonals of M, of any C, and of any R, which is the reaction's share of K."""
+    diagonals: dict[str, Array] = {}
+    for cells, medium, volume, _ in problem.samples():
+        for name, values in masses(medium, volume).items():
+            if _MATRIX_OF[name] not in diagonals:
+                diagonals[_MATRIX_OF[name]] = np.zeros(problem.layout.halo.local_rows)
+            mass = contract(np.array(values), [problem.line.squares()] * problem.dim)
+            problem.add(diagonals[_MATRIX_OF[name]], problem.layout.nodes[cells], mass)
+    return diagonals
+
+
+def stiffness_diagonal(problem: Discretisation) -> Array:
+    """The local diagonal of the term of K that has the gradients."""
+    law, diagonal = problem.equation.law, np.zeros(problem.layout.halo.local_rows)
     coefficients = _laplacian_coefficients if law.is_laplacian else _general_coefficients
-    diagonals: dict[str, Array] = defaultdict(lambda: np.zeros(layout.halo.local_rows))
-    for cells, medium, volume, P in problem.samples():
-        moduli, weights = law.moduli(medium, problem.dim), masses(medium, volume)
-        geometry, stiffness = coefficients(law, moduli, P, rectangular)
-        batches.append(metric=geometry, moduli=moduli, **({} if problem.lumped else weights))
-        nodes = layout.nodes[cells]
-        for name, values in weights.items():
-            mass = contract(np.array(values), [line.squares()] * problem.dim)
-            problem.add(diagonals[_MATRIX_OF[name]], nodes, mass)
-        problem.add(diagonals["K"], nodes, _diagonal(stiffness, line))
-    if "R" in diagonals:
-        diagonals["K"] += diagonals["R"]
-    return batches.arrays | layout.blocks() | {"nodes": layout.listed_nodes()}, dict(diagonals)
+    for cells, medium, _, P in problem.samples():
+        A = coefficients(law, law.moduli(medium, problem.dim), P, problem.rectangular)
+        problem.add(diagonal, problem.layout.nodes[cells], _diagonal(A, problem.line))
+    return diagonal
 
 
 def masses(medium: Medium, volume: Array) -> dict[str, list[Array]]:
@@ -131,18 +149,27 @@ def by_cell(entries: Sequence[Array]) -> Array:
     return stacked.reshape(len(stacked), np.prod(stacked.shape[1:-1]), len(entries))
 
 
+def _metric_entries(P: Array, rectangular: bool) -> list[Array]:
+    G = metric(P)
+    return [G[pair] for pair in _pairs(len(P), rectangular)]
+
+
+def _pairs(dim: int, rectangular: bool) -> list[tuple[int, int]]:
+    """A symmetric matrix's diagonal, and then the rest of it."""
+    return [(a, a) for a in range(dim)] + ([] if rectangular else [*combinations(range(dim), 2)])
+
+
 def _laplacian_coefficients(
     law: MaterialLaw, moduli: list[Array], P: Array, rectangular: bool
-) -> tuple[list[Array], dict[tuple[int, int], Array]]:
-    """The geometry's stored entries, and the A of `_diagonal`."""
-    G, axes = metric(P), range(len(P))
-    pairs = [(a, a) for a in axes] + ([] if rectangular else [*combinations(axes, 2)])
-    return [G[pair] for pair in pairs], {pair: moduli[0] * G[pair][None] for pair in pairs}
+) -> dict[tuple[int, int], Array]:
+    """The A of `_diagonal`."""
+    G = metric(P)
+    return {pair: moduli[0] * G[pair][None] for pair in _pairs(len(P), rectangular)}
 
 
 def _general_coefficients(
     law: MaterialLaw, moduli: list[Array], P: Array, rectangular: bool
-) -> tuple[list[Array], dict[tuple[int, int], Array]]:
+) -> dict[tuple[int, int], Array]:
     """The same for any law, from the flux of a unit slope along each reference axis."""
     dim = len(P)
     components = range(dim if law.is_vector else 1)
@@ -153,7 +180,7 @@ def _general_coefficients(
         gradients = [[P[b] if k == i else np.zeros(dim) for k in components] for i in components]
         fluxes = np.array([law.flux(moduli, gradients[i])[i] for i in components])
         A |= {(a, b): (P[a] * fluxes).sum(axis=1) for a in range(b + 1)}
-    return inverse_entries(P, rectangular), A
+    return A
 
 
 def _diagonal(A: dict[tuple[int, int], Array], line: LineElement) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.cells import Discretisation, by_cell
 from wavegc.kernels.fields import CellPolynomials, metric, node_grid
-from wavegc.kernels.layout import BATCH, Layout, aligned, interleave
+from wavegc.kernels.layout import BATCH, aligned, interleave, is_filler
 from wavegc.kernels.reference import CellOrientations, face_grid, on_face
 from wavegc.space.quadrature.reference import contract
 
@@ -54,45 +54,71 @@ class InteriorFaces:
         return turned.reshape(-1, 2, n**dim)
 
 
-def face_integrals(
-    problem: Discretisation, interior: InteriorFaces, penalty: CellPolynomials, diagonal: Array
-) -> dict[str, Values]:
-    """The arrays of faces.hpp by name. Adds the faces' share to K's local `diagonal`."""
-    layout, n = problem.layout, len(problem.line.nodes)
-    slots = np.zeros(len(layout.nodes), dtype=int)
-    numbers, first = np.unique(layout.cells, return_index=True)
-    slots[numbers] = first
-    slot, face = slots[interior.cells][..., None], interior.faces[..., None]
-    point = interior.matched_points(n)
+class PenaltyTerms:
+    """The interior faces' terms of K, whose jumps weigh avg(penalty / the cell's thickness)."""
 
-    pieces = problem.pieces(len(layout.cells))
-    data = np.concatenate([_one_sided(problem, penalty, layout.cells[piece]) for piece in pieces])
-    stored_point = point if data.shape[2] > 1 else np.zeros_like(slot)
-    sigma = data[slot, face, stored_point, 0].sum(axis=1, keepdims=True)
-    data[slot, face, stored_point, 0] = sigma
-    inside = np.zeros(data.shape[:2], dtype=bool)
-    inside[slot, face] = True
-    data[~inside] = 0
-    for piece in problem.pieces(layout.owned_cells):
-        _add_diagonal(problem, layout.cells[piece], data[piece], diagonal)
+    def __init__(
+        self, problem: Discretisation, interior: InteriorFaces, penalty: CellPolynomials
+    ) -> None:
+        self.problem, self.interior, self.penalty = problem, interior, penalty
 
-    return _trace_arrays(layout, slot, face, point) | {"face_data": interleave(data)}
+    def diagonal(self) -> Array:
+        """Their share of K's local diagonal."""
+        problem, data = self.problem, self._data()
+        diagonal = np.zeros(problem.layout.halo.local_rows)
+        for piece in problem.pieces(problem.layout.owned_cells):
+            _add_diagonal(problem, np.arange(piece.start, piece.stop), data[piece], diagonal)
+        return diagonal
+
+    def arrays(self, batches: Indices) -> dict[str, Values]:
+        """What faces.hpp reads for the cells [batch, lane], by name."""
+        cells, fillers = batches.ravel(), is_filler(batches).ravel()
+        data = self._data()[cells]
+        data[fillers] = 0
+        places = np.zeros(len(self.problem.layout.nodes), dtype=int)
+        places[cells[~fillers]] = np.flatnonzero(~fillers)
+        cell, face, point = self._sides()
+        shape = len(batches), 2 * self.problem.dim, point.shape[2]
+        return _trace_arrays(shape, places[cell], face, point) | {"face_data": interleave(data)}
+
+    def _sides(self) -> tuple[Indices, Indices, Indices]:
+        """The cell, the face and the point on either side, to be broadcast to [face, 2, point]."""
+        points = self.interior.matched_points(len(self.problem.line.nodes))
+        return self.interior.cells[..., None], self.interior.faces[..., None], points
+
+    def _data(self) -> Array:
+        """[cell, face, point, entry]: the whole penalty, and the cell's half of the flux."""
+        problem, cells = self.problem, np.arange(len(self.problem.layout.nodes))
+        pieces = problem.pieces(len(cells))
+        data = np.concatenate([_one_sided(problem, self.penalty, cells[piece]) for piece in pieces])
+        cell, face, point = self._sides()
+        penalty = cell, face, point if data.shape[2] > 1 else np.zeros_like(cell), 0
+        data[penalty] = data[penalty].sum(axis=1, keepdims=True)
+        inside = np.zeros(data.shape[:2], dtype=bool)
+        inside[cell, face] = True
+        data[~inside] = 0
+        return data
 
 
 def _trace_arrays(
-    layout: Layout, slot: Indices, face: Indices, point: Indices
+    shape: tuple[int, int, int], place: Indices, face: Indices, point: Indices
 ) -> dict[str, Values]:
     """Room for the traces, when they are due, and where each point finds its neighbour's."""
-    batches, faces, points = len(layout.cells) // BATCH, 2 * layout.nodes.ndim - 2, point.shape[2]
+    batches, faces, points = shape
     places = np.arange(batches * faces * points * 2 * BATCH, dtype=np.int32)
     values = places.reshape(batches, faces, points, 2, BATCH)[..., 0, :]  # Fluxes follow them.
-    batch, lane = np.divmod(slot, BATCH)
+    batch, lane = np.divmod(place, BATCH)
     neighbours = values.copy()  # A boundary face reads its own.
     neighbours[batch, face, point, lane] = values[batch, face, point, lane][:, ::-1]
     first_use = np.arange(batches)
     np.minimum.at(first_use, batch, batch[:, ::-1])
-    traces = aligned(len(places), complex)  # large enough for every type of number
-    return layout.agenda("traced", first_use) | {"neighbours": neighbours, "traces": traces}
+    order = np.argsort(first_use, kind="stable")
+    return {
+        "traced": order.astype(np.int32),
+        "traced_due": np.searchsorted(first_use[order], np.arange(batches + 1)).astype(np.int32),
+        "neighbours": neighbours,
+        "traces": aligned(len(places), complex),  # large enough for every type of number
+    }
 
 
 def _one_sided(problem: Discretisation, penalty: CellPolynomials, cells: Indices) -> Array:

@@ -76,16 +76,25 @@ class Geometry:
     affine: bool
     rectangular: bool  # affine, with edges at right angles
     aligned: bool  # rectangular, with each reference axis along its coordinate axis
+    shapes: NDArray[np.bool_]  # [cell, 3]: the same three properties, cell by cell
 
     @classmethod
     def of(cls, mesh: Any, frames: CellOrientations) -> Geometry:
         coordinates = CellPolynomials.of(mesh.coordinates, frames)
         count, dim = len(coordinates.numbers), coordinates.numbers.ndim - 1
-        holds = np.ones(3, dtype=bool)
+        shapes = np.empty((count, 3), dtype=bool)
         for piece in chunks(count, len(coordinates.nodes) ** dim):
-            holds &= _shape(coordinates.nodes, coordinates.values[coordinates.numbers[piece]])
-        mesh.comm.Allreduce(MPI.IN_PLACE, holds, op=MPI.LAND)
-        return cls(coordinates, *map(bool, np.logical_and.accumulate(holds)))
+            shapes[piece] = _shape(
+                coordinates.nodes, coordinates.values[coordinates.numbers[piece]]
+            )
+        return cls(coordinates, False, False, False, shapes).among(slice(None), mesh.comm)
+
+    def among(self, cells: Indices | slice, comm: MPI.Comm) -> Geometry:
+        """With the properties that hold for these cells, which alone it then serves. Collective."""
+        holds = np.array(self.shapes[cells].all(axis=0))
+        comm.Allreduce(MPI.IN_PLACE, holds, op=MPI.LAND)
+        affine, rectangular, aligned = map(bool, holds)
+        return replace(self, affine=affine, rectangular=rectangular, aligned=aligned)
 
     def points(self, cells: Indices, grid: Sequence[Array]) -> Array:
         """Where a grid lies in each cell, as [cell, q, ..., q, axis]."""
@@ -127,7 +136,7 @@ def _constant(values: Array) -> bool:
     return bool(np.all(np.abs(values - values[:, :1]) <= _ROUNDING * np.abs(values[:, :1])))
 
 
-def _shape(nodes: Array, x: Array) -> tuple[bool, bool, bool]:
+def _shape(nodes: Array, x: Array) -> NDArray[np.bool_]:
     """Whether cells are affine, right-angled and along the axes, to their coordinates' rounding."""
     dim = x.shape[-1]
     E = edges(x)
@@ -135,8 +144,9 @@ def _shape(nodes: Array, x: Array) -> tuple[bool, bool, bool]:
     noise = _ROUNDING * np.abs(x).max(axis=(1, 2), keepdims=True)
     reference = nodes[np.indices([len(nodes)] * dim).reshape(dim, -1).T]
     lengths, apart = np.linalg.norm(E, axis=2, keepdims=True), 1 - np.eye(dim)
-    return (
-        bool(np.all(np.abs(x - x[:, :1] - reference @ E) <= noise)),
-        bool(np.all(apart * np.abs(E @ E.mT) <= noise * (lengths + lengths.mT))),
-        bool(np.all(apart * np.abs(E) <= noise)),
+    within = (
+        np.abs(x - x[:, :1] - reference @ E) <= noise,
+        apart * np.abs(E @ E.mT) <= noise * (lengths + lengths.mT),
+        apart * np.abs(E) <= noise,
     )
+    return np.logical_and.accumulate([each.all(axis=(1, 2)) for each in within]).T

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache, partial
 from importlib.resources import files
 from typing import Any
@@ -19,23 +20,22 @@ from wavegc.solvers.core.native import compile_library
 
 Constants = Mapping[str, Any]
 Weights = tuple[complex, complex, complex]  # of M, C and K
-Stages = Callable[[int, int], None]  # runs the stages of product.hpp from a first to a last one
 
-_HEADERS = ("tensor", "call", "gather", "rows", "integrands", "cell", "faces", "pml", "product")
-_NUMBERS = {"float64": "double, 1", "complex128": "double, 2", "complex64": "float, 2"}
+_HEADERS = "tensor", "call", "integrands", "cell"  # that every kernel needs
+_PRODUCT_HEADERS = "gather", "rows", "faces", "pml", "product"
+_COEFFICIENTS = "metric", "moduli", "inertia", "friction", "reaction", "rates", "face_data"
+_NUMBERS = {"f": "float, 1", "d": "double, 1", "F": "float, 2", "D": "double, 2"}
 _TYPES = {"b": "bool", "i": "int", "f": "double"}
 _INSTANCE = """
 // Unnamed, or the dynamic loader would let all kernels share the first one's tables.
 namespace {{
 struct Instance {{
 {constants}
-    using Simd = ::Simd<{number}, vector_bytes(components * power(n, dim))>;
+    using Simd = BatchSimd<{number}, components * power(n, dim)>;
 }};
 }}
 
-extern "C" void apply(const KernelArguments<Instance::Simd::Real>* call, int first, int last) {{
-    Product<Instance>::run(*call, first, last);
-}}
+EXPORT_KERNEL(Instance)
 """
 
 
@@ -49,10 +49,8 @@ class KernelArguments(ctypes.Structure):
     _fields_ = (
         *fields(ctypes.c_double * 2, "m c scale mass damping"),
         *fields(ctypes.c_int64, "stiff damped"),
-        *fields(ctypes.c_void_p, "x y"),
-        *fields(ctypes.c_int64, "owned_rows local_rows"),
-        ("batch_ends", ctypes.c_int64 * 3),
-        *fields(ctypes.c_void_p, "blocks blocks_due nodes metric moduli inertia friction"),
+        *fields(ctypes.c_void_p, "x y stage_starts slots new_slots last_slots ghosts"),
+        *fields(ctypes.c_void_p, "copy_starts copies metric moduli inertia friction"),
         *fields(ctypes.c_void_p, "reaction lumped_mass lumped_damping lumped_reaction"),
         ("side_count", ctypes.c_int64),
         *fields(ctypes.c_void_p, "side_rows side_starts side_columns side_values"),
@@ -61,26 +59,34 @@ class KernelArguments(ctypes.Structure):
     )
 
 
+@dataclass(frozen=True)
+class BoundKernel:
+    """A kernel with its arguments. They are bare addresses, valid while the arrays live."""
+
+    library: ctypes.CDLL
+    arguments: KernelArguments
+
+    def step(self, function: str, number: int = 0) -> Callable[[], object]:
+        """A function of product.hpp, for one stage or group."""
+        return partial(getattr(self.library, function), ctypes.byref(self.arguments), number)
+
+
 class Program:
-    """A problem's arrays, and a kernel for them in each type of number, compiled on first use."""
+    """Some cells' arrays, and a kernel for them in each type of number, compiled on first use."""
 
     def __init__(self, problem: Discretisation, arrays: Mapping[str, Values]) -> None:
-        self.layout, self.arrays = problem.layout, arrays
-        self.law, self.constants = problem.equation.law.name, _constants(problem, arrays)
-        self._kernels: dict[np.dtype[Any], tuple[Any, KernelArguments]] = {}
+        self.problem, self.arrays = problem, arrays
+        self.constants = kernel_constants(problem, arrays)
+        self._libraries: dict[np.dtype[Any], ctypes.CDLL] = {}
+        self._addresses: dict[np.dtype[Any], KernelArguments] = {}
         self._single: dict[str, Values] = {}
 
-    def stages(self, weights: Weights, x: Values, y: Values, gain: complex = 0) -> Stages:
-        """y = (m M + c C + k K) x between local vectors, with every argument in place. Collective.
-
-        The result holds bare addresses: it is valid as long as x, y and this program live.
-        """
-        if x.dtype not in self._kernels:
-            with together(self.layout.halo.comm):
-                kernel = _compile(self.law, self.constants, x.dtype)
-                self._kernels[x.dtype] = kernel, self._call(x.dtype)
-        kernel, template = self._kernels[x.dtype]
-        call = KernelArguments.from_buffer_copy(template)
+    def bound(self, weights: Weights, x: Values, y: Values, gain: complex = 0) -> BoundKernel:
+        """For y = (m M + c C + k K) x. Collective."""
+        if x.dtype not in self._libraries:
+            library = compile_kernel(self.problem, self.constants, _PRODUCT_HEADERS, x.dtype)
+            self._libraries[x.dtype], self._addresses[x.dtype] = library, self._point_at(x.dtype)
+        call = KernelArguments.from_buffer_copy(self._addresses[x.dtype])
         m, c, k = weights
         scale = k or 1
         numbers = {"m": m, "c": c, "scale": scale, "mass": m / scale, "damping": c / scale}
@@ -88,30 +94,23 @@ class Program:
             setattr(call, name, (number.real, number.imag))
         call.stiff, call.damped = bool(k), bool(c)
         call.x, call.y = x.ctypes.data, y.ctypes.data
-        return partial(kernel, ctypes.byref(call))
+        return BoundKernel(self._libraries[x.dtype], call)
 
-    def _call(self, dtype: np.dtype[Any]) -> KernelArguments:
+    def _point_at(self, dtype: np.dtype[Any]) -> KernelArguments:
         arrays = dict(self.arrays)
-        if dtype == np.complex64:
-            self._single = {n: a.astype(np.float32) for n, a in arrays.items() if a.dtype == float}
+        if np.finfo(dtype).bits == 32:
+            reals = {name: array for name, array in arrays.items() if array.dtype == float}
+            self._single = self._single or {n: a.astype(np.float32) for n, a in reals.items()}
             arrays |= self._single
-        return KernelArguments(
-            owned_rows=self.layout.halo.owned_rows,
-            local_rows=self.layout.halo.local_rows,
-            batch_ends=self.layout.batch_ends,
-            side_count=len(arrays.get("side_rows", ())),
-            **{name: array.ctypes.data for name, array in arrays.items()},
-        )
+        addresses = {name: array.ctypes.data for name, array in arrays.items()}
+        return KernelArguments(side_count=len(arrays.get("side_rows", ())), **addresses)
 
 
-def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constants:
+def kernel_constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constants:
     """What the templates know at compile time. An array that is absent has no points."""
     line = problem.line
     B, slopes = line.tabulate(), line.tabulate(derivative=True)
-    points = {
-        f"{name}_points": arrays[name].shape[-3] if name in arrays else 0
-        for name in ("metric", "moduli", "inertia", "friction", "reaction", "rates", "face_data")
-    }
+    points = {f"{n}_points": arrays[n].shape[-3] if n in arrays else 0 for n in _COEFFICIENTS}
     return points | {
         "dim": problem.dim,
         "n": len(line.nodes),
@@ -120,8 +119,6 @@ def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constan
         "has_reaction": problem.medium.reaction is not None,
         "lumped": problem.lumped,
         "rectangular": problem.rectangular,
-        "run": problem.layout.run,
-        "position": problem.layout.position,
         "weights": line.weights,
         "interpolation": B,
         "derivative": lagrange(line.points, line.points, derivative=True),
@@ -131,12 +128,15 @@ def _constants(problem: Discretisation, arrays: Mapping[str, Values]) -> Constan
     }
 
 
-def _compile(law: str, known: Constants, dtype: np.dtype[Any]) -> Any:
-    source = header_text("simd", f"laws/{law}", *_HEADERS)
-    source += _INSTANCE.format(number=_NUMBERS[dtype.name], constants=declarations(known))
-    kernel = compile_library(source, f"cells-{known['dim']}d-q{known['n'] - 1}-{dtype.name}").apply
-    kernel.restype = None
-    return kernel
+def compile_kernel(
+    problem: Discretisation, constants: Constants, headers: tuple[str, ...], dtype: np.dtype[Any]
+) -> ctypes.CDLL:
+    """The last of the headers says what the kernel exports. Collective."""
+    source = header_text("simd", f"laws/{problem.equation.law.name}", *_HEADERS, *headers)
+    source += _INSTANCE.format(number=_NUMBERS[dtype.char], constants=declarations(constants))
+    name = f"{headers[-1]}-{problem.dim}d-q{constants['n'] - 1}-{dtype.name}"
+    with together(problem.layout.halo.comm):
+        return compile_library(source, name)
 
 
 def declarations(constants: Constants) -> str:

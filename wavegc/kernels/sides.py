@@ -35,13 +35,13 @@ def side_matrix(
     return csr_array(coo_array(entries, shape=(size, size)))
 
 
-def side_arrays(sides: csr_array) -> dict[str, Values]:
-    """What rows.hpp reads: the rows that have entries."""
+def side_arrays(sides: csr_array, places: Indices) -> dict[str, Values]:
+    """What rows.hpp reads: the rows that have entries, for vectors with rows at `places`."""
     rows = np.flatnonzero(np.diff(sides.indptr))
     return {
-        "side_rows": rows.astype(np.int32),
+        "side_rows": places[rows].astype(np.int32),
         "side_starts": np.append(sides.indptr[rows], sides.nnz).astype(np.int32),
-        "side_columns": sides.indices.astype(np.int32),
+        "side_columns": places[sides.indices].astype(np.int32),
         "side_values": sides.data,
     }
 

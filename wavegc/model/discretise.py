@@ -142,11 +142,11 @@ def _model_on(case: Case, domain: Domain, sampler: Sampler) -> Model:
     signals = _loads(case, domain, integrals)
     fixed, fixed_values = dirichlet(sides, _exact(case), sampler, domain.bounds)
 
-    operators, matrices = _operators(case, integrals, ids_of(sides, "absorbing"))
+    operators, matrices = _operators(case, integrals, ids_of(sides, "absorbing"), layer)
     block = partial(local_block, integrals) if case.space.family == "CG" else None
     auxiliary = {}
     if layer is not None and not case.time.is_leapfrog:  # whose kernel has filters of its own
-        auxiliary["pml"] = matched_layer(integrals, own_rule, layer)
+        auxiliary["pml"] = matched_layer(integrals, own_rule, layer, operators)
     system = System(operators, cache(matrices), signals, fixed, fixed_values, auxiliary, block)
     model = Model(case, domain, V, equation, material, medium, system, layer, integrals)
     _initial_data(model).require_finite()
@@ -161,7 +161,7 @@ def _loads(case: Case, domain: Domain, integrals: Functionals) -> tuple[Signal, 
 
 
 def _operators(
-    case: Case, integrals: Functionals, absorbing: tuple[int, ...]
+    case: Case, integrals: Functionals, absorbing: tuple[int, ...], layer: LayerDamping | None
 ) -> tuple[Operators, partial[Matrices]]:
     """The matrix-free operators, and a way to assemble the same."""
     sampler, medium, lumped = integrals.sampler, integrals.medium, integrals.lumped
@@ -171,7 +171,7 @@ def _operators(
     matrices = partial(assemble_matrices, forms)
     if sampler.mesh.ufl_cell().is_simplex or (is_dg and not equation.law.is_laplacian):
         return FormOperators(forms), matrices
-    return tuned_operators(V, equation, medium, lumped, absorbing, penalty), matrices
+    return tuned_operators(V, equation, medium, lumped, absorbing, penalty, layer), matrices
 
 
 def _is_lumped(case: Case, domain: Domain) -> bool:

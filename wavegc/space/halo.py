@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,16 +32,17 @@ class Halo:
     def __init__(self, V: Any, used: Indices) -> None:
         self.comm: MPI.Comm = V.mesh().comm
         self.traffic = Traffic()
-        self._owned, self._block = V.node_set.size, V.block_size
+        self._owned, self.components = V.node_set.size, V.block_size
         ghosts = np.unique(used[used >= self._owned])
         owners, remote = _origins(V)[ghosts - self._owned].T
         order = np.lexsort([remote, owners])
         self._places = np.zeros(V.node_set.total_size - self._owned, dtype=np.int32)
         self._places[ghosts[order] - self._owned] = self._owned + np.arange(len(ghosts))
-        self.owned_rows: int = self._owned * self._block
-        self.local_rows: int = self.owned_rows + len(ghosts) * self._block
+        self._originals = ghosts[order]
+        self.owned_rows: int = self._owned * self.components
+        self.local_rows: int = self.owned_rows + len(ghosts) * self.components
 
-        needed = np.bincount(owners, minlength=self.comm.size) * self._block
+        needed = np.bincount(owners, minlength=self.comm.size) * self.components
         asked = np.empty_like(needed)
         self.comm.Alltoall(needed, asked)
         shared = np.empty(asked.sum(), dtype=np.int64)
@@ -53,16 +55,35 @@ class Halo:
         """Whether this rank has no neighbour."""
         return not (self._ghosts or self._shared)
 
+    @property
+    def shared_rows(self) -> Indices:
+        """The owned rows that are ghosts elsewhere."""
+        return np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._shared)])
+
+    def moved(self, places: Indices, size: int) -> Halo:
+        """The halo of vectors with the owned rows at `places`, and the ghosts from `size` on."""
+        other, shift = copy(self), size - self.owned_rows
+        other.owned_rows, other.local_rows = size, self.local_rows + shift
+        other._shared = [(rank, places[rows].astype(np.int64)) for rank, rows in self._shared]
+        other._ghosts = [(r, slice(g.start + shift, g.stop + shift)) for r, g in self._ghosts]
+        return other
+
     def renumbered(self, nodes: Indices) -> Indices:
         """Firedrake's node numbers as those of a local vector."""
         local, ghost = nodes.copy(), nodes >= self._owned
         local[ghost] = self._places[nodes[ghost] - self._owned]
         return local
 
+    def original(self, nodes: Indices) -> Indices:
+        """The reverse of `renumbered`."""
+        original, ghost = nodes.copy(), nodes >= self._owned
+        original[ghost] = self._originals[nodes[ghost] - self._owned]
+        return original
+
     def rows(self, nodes: Indices) -> Indices:
         """The rows of some nodes, with their components along the last axis."""
-        rows = nodes.astype(np.int64)[..., None] * self._block + np.arange(self._block)
-        return rows.reshape(*nodes.shape[:-1], nodes.shape[-1] * self._block)
+        rows = nodes.astype(np.int64)[..., None] * self.components + np.arange(self.components)
+        return rows.reshape(*nodes.shape[:-1], nodes.shape[-1] * self.components)
 
     def fetch(self, x: Values) -> Callable[[], object]:
         """Start to fill the ghosts of x. The function that is returned completes it."""

@@ -18,10 +18,9 @@ from typing import Any
 import numpy as np
 
 from wavegc.arrays import Array, Indices, Values
-from wavegc.kernels.explicit.lattice import upright
 from wavegc.kernels.explicit.placement import EMPTY
 from wavegc.kernels.fields import CellPolynomials, Geometry, chunks, node_grid
-from wavegc.kernels.layout import aligned
+from wavegc.kernels.layout import aligned, upright
 from wavegc.kernels.reference import LineElement
 from wavegc.physics.equation import MaterialLaw
 from wavegc.physics.medium import Medium

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wavegc.arrays import Indices
-from wavegc.kernels.explicit.lattice import lattice_positions
+from wavegc.kernels.tiles import lattice_positions
 
 EMPTY = -1  # a lane without a cell
 _LEAST_FILL = 0.25  # of the blocks' lanes. Below it, lists take less time and memory.
@@ -78,7 +78,10 @@ def _in_lattice(
     nodes: Indices, total: int, lanes: int
 ) -> tuple[Indices, tuple[int, ...], Indices] | None:
     """The slots, the strides and the blocks' cells, if the cells fill enough of a lattice."""
-    if (positions := lattice_positions(nodes)) is None:
+    if len(nodes) == 0:
+        return None
+    parts, positions = lattice_positions(nodes)
+    if parts.any():
         return None
     degree, dim = nodes.shape[1] - 1, nodes.ndim - 1
     extents = positions.max(axis=0) + 2  # The upper faces' nodes belong to one more cell.

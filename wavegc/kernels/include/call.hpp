@@ -1,4 +1,4 @@
-// What Python hands to a kernel. `KernelArguments` mirrors the structure of the same name in instance.py.
+// What Python hands to a kernel. instance.py has the same structure.
 #pragma once
 
 #include "simd.hpp"
@@ -9,15 +9,12 @@ struct KernelArguments {
     // of K is real. Without K, `scale` is 1.
     double m[2], c[2], scale[2], mass[2], damping[2];
     std::int64_t stiff, damped;
-    const Real* x;
-    Real* y;
-    std::int64_t owned_rows, local_rows;
+    Real *x, *y;
 
-    // Batches of cells: inner ones, those that need ghosts, more inner ones.
-    std::int64_t batch_ends[3];
-    // Blocks of owned rows in the order of their first use, and how many are due before each batch.
-    const std::int32_t *blocks, *blocks_due;
-    const std::int32_t* nodes;
+    // The order of x and y: see interleaving.py. Pairs are a first index and one past the last.
+    const std::int32_t *stage_starts, *slots, (*new_slots)[2], *last_slots, *ghosts;
+    const std::int32_t *copy_starts, (*copies)[2];
+
     const Real *metric, *moduli, *inertia, *friction, *reaction;
     const Real *lumped_mass, *lumped_damping, *lumped_reaction;
 
@@ -30,13 +27,17 @@ struct KernelArguments {
     double gain[2];
     const Real* rates;
 
-    // DG only. The batches' traces are scheduled as the blocks are.
+    // DG only: the batches in the order in which their traces are first read, and how many of them
+    // are due before each batch.
     const std::int32_t *traced, *traced_due, *neighbours;
     const Real* face_data;
     Real* traces;
 };
 
-constexpr int block_rows = 64;
+// The widest vectors that a batch fills, for cells with so many values.
+template <class Real, int parts, int values>
+using BatchSimd =
+    Simd<Real, parts, std::min<int>(vector_bytes(values), batch_cells * parts * sizeof(Real))>;
 
 // The cells that one vector holds: a batch, from one of its cells on.
 struct Cells {

@@ -1,4 +1,4 @@
-// y = (m M + c C + k K) x on one rank, in three stages between which the halo travels.
+// The cells' share of y = (m M + c C + k K) x. products.py puts its stages in order.
 #pragma once
 
 #include <type_traits>
@@ -21,34 +21,14 @@ struct Product {
                                       S::inertia_points <= 1 && S::friction_points <= 1 &&
                                       S::reaction_points <= 1;
 
-    // Stage 0 reads no ghost of x, and stage 2 writes no ghost of y. After stage 1 every row of y
-    // has been started, so a layer, which only adds to y, runs then.
-    static void run(const KernelArguments<Real>& call, int first_stage, int last_stage) {
-        [[maybe_unused]] FlushDenormals guard;
-        const std::int64_t* ends = call.batch_ends;
-        for (int stage = first_stage; stage <= last_stage; ++stage) {
-            const std::int64_t first = stage ? ends[stage - 1] : 0, last = ends[stage];
-            if (!layer && stage == 0) Start<S>::remainder(call);
-            if (!S::lumped || call.stiff) add_cells(call, first, last);
-            else if (stage < 2) Start<S>::blocks(call, first, last);
-            if (!layer && stage == 1) {
-                Start<S>::blocks(call, last, ends[2] + 1);
-                if (call.damped) add_sides<typename Simd::OneCell>(call);
-            }
-        }
-    }
-
-private:
-    static void add_cells(const KernelArguments<Real>& call, std::int64_t first, std::int64_t last) {
+    // A layer only adds to rows that have been started.
+    static void add_cells(const KernelArguments<Real>& call, int stage) {
         const Factor scale = Factor::of(call.scale), mass = Factor::of(call.mass);
         const Factor damping = Factor::of(call.damping), gain = Factor::of(call.gain);
-        Lookahead<S> lookahead(call);
         Values u;
-        for (std::int64_t batch = first; batch < last; ++batch) {
-            if (!layer && batch < call.batch_ends[1]) {
-                Start<S>::blocks(call, batch, batch + 1);
-                lookahead.aim(call, batch + 1);
-            }
+        for (int batch = call.stage_starts[stage]; batch < call.stage_starts[stage + 1]; ++batch) {
+            if constexpr (!layer) RowTerms<S>::start(call, call.new_slots[batch]);
+            if (S::lumped && !call.stiff) continue;
             if constexpr (broken) {
                 if (call.stiff) store_traces(call, batch, scale, u);
             }
@@ -59,13 +39,14 @@ private:
                 const Inertia<S> inertia{{call.inertia, cells}, {call.friction, cells},
                                          {call.reaction, cells}, mass, damping, call.stiff != 0};
                 integrate(call, cells, inertia, gain, u);
-                nodes.scatter(u, call.y, lookahead);
+                nodes.scatter(u, call.y);
             }
         }
     }
 
-    static INLINE void integrate(const KernelArguments<Real>& call, Cells cells, const Inertia<S>& inertia,
-                                 const Factor& gain, Values& u) {
+private:
+    static INLINE void integrate(const KernelArguments<Real>& call, Cells cells,
+                                 const Inertia<S>& inertia, const Factor& gain, Values& u) {
         if constexpr (layer) {
             const Stretch<S> stretch{{call.rates, cells}, gain};
             const LayerFlux<S> law{{call.metric, cells}, {call.moduli, cells}, stretch};
@@ -81,7 +62,7 @@ private:
     }
 
     // Those that this batch is the first to read.
-    static void store_traces(const KernelArguments<Real>& call, std::int64_t batch, const Factor& scale,
+    static void store_traces(const KernelArguments<Real>& call, int batch, const Factor& scale,
                              Values& u) {
         for (int i = call.traced_due[batch]; i < call.traced_due[batch + 1]; ++i) {
             ROLLED for (int turn = 0; turn < batch_cells; turn += Simd::cells) {
@@ -92,3 +73,17 @@ private:
         }
     }
 };
+
+// The functions that Python calls, for an instance S.
+#define EXPORT_KERNEL(S)                                                                   \
+    using Call = const KernelArguments<S::Simd::Real>;                                     \
+    extern "C" void add_cells(Call* call, int stage) {                                     \
+        [[maybe_unused]] FlushDenormals guard;                                             \
+        Product<S>::add_cells(*call, stage);                                               \
+    }                                                                                      \
+    extern "C" void complete_rows(Call* call) {                                            \
+        [[maybe_unused]] FlushDenormals guard;                                             \
+        RowTerms<S>::complete(*call);                                                      \
+    }                                                                                      \
+    extern "C" void fill_copies(Call* call, int group) { RowTerms<S>::fill_copies(*call, group); } \
+    extern "C" void empty_copies(Call* call, int group) { RowTerms<S>::empty_copies(*call, group); }

@@ -18,7 +18,7 @@ from itertools import product
 
 import numpy as np
 
-from wavegc.arrays import Array, Values
+from wavegc.arrays import Array, Indices, Values
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.space.pml.damping import LayerDamping
@@ -27,9 +27,9 @@ from wavegc.space.quadrature.cell_matrices import CellMatrices
 
 
 class LayerFilters:
-    """Nodal arrays are [component, cell, node]. Filters are [axis, slot, component, cell, point].
+    """Implements `FilterPatch` in NumPy, for any cells, with arrays [..., cell, node or point].
 
-    Slot j is for direction j of the gradient or the flux, and the last one for the inertial force.
+    It also gives the matrices of the layers' term.
     """
 
     def __init__(
@@ -38,9 +38,14 @@ class LayerFilters:
         self.batch, self.equation, self.stretch = batch, equation, stretch
         self.medium = medium.map(batch.coefficient)
         self.damping = np.moveaxis(stretch.damping(batch.points), -1, 0).copy()
-        self.dim, self.components = len(self.damping), batch.space.block_size
+        self.dim = len(self.damping)
         self.axes = [axis for axis, d in enumerate(self.damping) if d.any()]
-        self.shape = len(self.axes), self.dim + 1, self.components, *self.damping.shape[1:]
+        self.cells: Indices = batch.cells
+        self.nodes: Indices = batch.nodes
+        self.points: Array = batch.points
+
+    def arranged(self, by_cell: Values) -> Values:
+        return np.ascontiguousarray(np.moveaxis(by_cell, 0, -2))
 
     def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
         """z', where z = past + s z'."""
@@ -66,7 +71,7 @@ class LayerFilters:
         self, s: complex, past: Values, gradient: Values, inertial: Values
     ) -> tuple[Values, Values]:
         """The filters' rates, and the stretched fluxes and inertial force. Spoils `gradient`."""
-        alpha, rates = self.stretch.alpha, np.empty(self.shape, gradient.dtype)
+        alpha, rates = self.stretch.alpha, np.empty(past.shape, gradient.dtype)
 
         def run(row: int, slot: int, g: Values, decay: Array | float, gain: Array) -> None:
             start, rate = past[row, slot], rates[row, slot]

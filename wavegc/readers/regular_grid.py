@@ -16,7 +16,7 @@ Window = tuple[slice, ...]
 """One slice for each axis, with a start, a stop and no step."""
 
 _SLACK = 1e-4  # of a spacing: how far rounding may put a point outside the grid
-_FILL_VALUES = 1e30  # programs mark a missing sample with a number beyond this
+LARGEST_SAMPLE = 1e30  # beyond this lie the numbers with which programs mark a missing sample
 _WINDOW_SAMPLES = 2**22  # read at a time
 
 
@@ -124,7 +124,7 @@ class RegularGrid:
 
     def require_valid(self, samples: Array, at: Indices, positive: bool | None) -> None:
         """Refuse the first of samples[n], at indices [n, dim], that `clamped` does not allow."""
-        valid = np.abs(samples) < _FILL_VALUES
+        valid = np.abs(samples) < LARGEST_SAMPLE
         if positive is not None:
             valid &= samples > 0 if positive else samples >= 0
         if valid.all():
@@ -138,7 +138,7 @@ class RegularGrid:
         problem = f"sample {at[first].tolist()}, at {place}, is {value:g}"
         if np.isnan(value) and self.axis_names:
             problem = f"it has no value at {place} (a fill value, or NaN)"
-        elif _FILL_VALUES <= abs(value) < np.inf:
+        elif LARGEST_SAMPLE <= abs(value) < np.inf:
             raise self._mistake(f"{problem}, which looks like a fill value; replace it")
         else:
             problem = f"{problem.replace('is nan', 'is NaN')}, but it must be finite{sign}"

@@ -15,7 +15,7 @@ from wavegc.errors import InputError
 from wavegc.formulas.formula import Formula
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
-from wavegc.readers.regular_grid import RegularGrid
+from wavegc.readers.regular_grid import LARGEST_SAMPLE, RegularGrid
 
 _INSET = 1e-12  # of the box: a formula that jumps on a side goes on with its value inside
 
@@ -70,7 +70,7 @@ class MaterialField:
         grid = self.value
         weights, window = zip(*(_linear(grid, *along) for along in enumerate(axes)), strict=True)
         samples = grid.window(window)
-        if not 0 < samples.min() <= samples.max() < np.inf:
+        if not 0 < samples.min() <= samples.max() < LARGEST_SAMPLE:
             indices = np.indices(samples.shape).reshape(len(axes), -1).T + [w.start for w in window]
             grid.require_valid(samples.ravel(), indices, not self.may_vanish)
         for axis in reversed(range(len(axes))):

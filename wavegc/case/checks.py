@@ -38,9 +38,9 @@ def check_consistency(case: Case) -> None:
     _check_leapfrog(case)
     _check_material(case)
     _check_sources(case)
-    _check_layers(case)
+    _check_matched_layers(case)
     _check_exact(case)
-    _check_amounts(case)
+    _check_output_limits(case)
     if case.space.mass == "lumped" and case.mesh.simplex:
         raise Mistake(
             "space.mass",
@@ -207,7 +207,7 @@ def _check_sources(case: Case) -> None:
             )
 
 
-def _check_layers(case: Case) -> None:
+def _check_matched_layers(case: Case) -> None:
     for side, condition in case.boundary.items():
         if condition.type == "pml" and (case.space.family == "DG" or case.exact):
             other = "[exact]" if case.exact else 'space.family = "DG"'
@@ -245,7 +245,7 @@ def _check_exact(case: Case) -> None:
             )
 
 
-def _check_amounts(case: Case) -> None:
+def _check_output_limits(case: Case) -> None:
     receivers, end = case.receivers, case.time.end
     count = len(receivers.positions) + sum(line.count for line in receivers.lines)
     if count > MAX_RECEIVERS:

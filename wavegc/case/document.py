@@ -61,13 +61,13 @@ def override(tables: dict[str, Any], setting: str) -> str:
     for depth, part in enumerate(parts):
         if isinstance(holder, list) and not part.isdecimal() and len(holder) == 1:
             holder = holder[0]  # source.frequency, where there is one source
-        place = _place(holder, part, ".".join(parts[:depth]), key)
+        place = _key_or_index(holder, part, ".".join(parts[:depth]), key)
         if depth == len(parts) - 1:
             holder[place] = value
             for replaced in _REPLACED.get(".".join(parts), ()) if isinstance(holder, dict) else ():
                 holder.pop(replaced, None)
         else:
-            holder[place] = _opened(holder[place], parts[: depth + 1], parts[depth + 1])
+            holder[place] = _as_container(holder[place], parts[: depth + 1], parts[depth + 1])
             holder = holder[place]
     return ".".join(parts)
 
@@ -110,7 +110,7 @@ def _key_parts(key: str) -> list[str]:
     return [part.strip().strip("\"'") for part in parts]
 
 
-def _place(holder: Any, part: str, parent: str, key: str) -> str | int:
+def _key_or_index(holder: Any, part: str, parent: str, key: str) -> str | int:
     """Where a part of a key points within a table or list. One past a list's end adds to it."""
     if isinstance(holder, dict):
         holder.setdefault(part, None)
@@ -127,8 +127,8 @@ def _place(holder: Any, part: str, parent: str, key: str) -> str | int:
     return int(part)
 
 
-def _opened(value: Any, parts: list[str], following: str) -> Any:
-    """A value as something that a longer key can lead into."""
+def _as_container(value: Any, parts: list[str], following: str) -> Any:
+    """A value as a table or a list, so that the rest of a dotted key can point into it."""
     if parts in (["source"], ["receivers", "line"]) and not isinstance(value, list):
         return [value or {}]
     if len(parts) == 2 and parts[0] == "boundary" and isinstance(value, str):

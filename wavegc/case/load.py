@@ -94,7 +94,7 @@ def _first_mistake(error: ValidationError) -> Mistake:
     cause = context.get("error")
     if isinstance(cause, Mistake):
         parts.append(cause.key)
-    if isinstance(cause, UnknownKey) and (home := _home(cause.key)):
+    if isinstance(cause, UnknownKey) and (home := _right_table(cause.key)):
         problem = f"{cause} ({cause.key} itself belongs {home})"
     elif cause is not None:
         problem = str(cause)
@@ -110,7 +110,7 @@ def _first_mistake(error: ValidationError) -> Mistake:
     return Mistake(".".join(parts), problem)
 
 
-def _home(key: str) -> str | None:
+def _right_table(key: str) -> str | None:
     """Where a key that stands in the wrong table should go."""
     if key in ("equation", "accuracy"):
         return "above the first table"

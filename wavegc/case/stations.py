@@ -39,10 +39,12 @@ def receivers(case: Case, dim: int | None = None) -> Stations:
         raise InputError(f"receivers: there are {len(points):,}; the limit is {MAX_RECEIVERS:,}")
     if len({len(point) for point in points}) > 1:
         raise InputError("receivers: some have two coordinates and some three; make them agree")
-    return Stations(_completed(names), np.array(points) if points else np.empty((0, dim or 2)))
+    return Stations(
+        _with_default_names(names), np.array(points) if points else np.empty((0, dim or 2))
+    )
 
 
-def _completed(names: list[str]) -> tuple[str, ...]:
+def _with_default_names(names: list[str]) -> tuple[str, ...]:
     """The names, with a distinct one made up for each that is empty."""
     taken, result = set(names), []
     for place, name in enumerate(names, start=1):

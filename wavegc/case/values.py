@@ -22,7 +22,7 @@ from wavegc.formulas.formula import Formula
 
 
 class Mistake(ValueError):
-    """What is wrong with a key, which is named from the table that raises this."""
+    """An error in one key. The key is relative to the table that raises the error."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
@@ -63,7 +63,7 @@ class CaseTable(BaseModel):
 
 
 def plain(value: Any) -> Any:
-    """A value as TOML or JSON would hold it."""
+    """A value as plain dicts, lists, strings and numbers, ready for TOML or JSON."""
     if isinstance(value, CaseTable):
         return plain(dict(zip(value.known_keys(), dict(value).values(), strict=True)))
     if isinstance(value, dict):
@@ -100,11 +100,11 @@ def shown(value: Any) -> str:
 
 
 def one_of(*words: str) -> BeforeValidator:
-    """Read one of some words, in any letter case."""
-    return BeforeValidator(partial(_word, words))
+    """A validator that accepts only these words, in any letter case."""
+    return BeforeValidator(partial(_read_choice, words))
 
 
-def _word(words: tuple[str, ...], value: Any) -> str:
+def _read_choice(words: tuple[str, ...], value: Any) -> str:
     for word in words:
         if isinstance(value, str) and value.strip().lower() == word.lower():
             return word
@@ -143,7 +143,7 @@ def _components(value: Any) -> tuple[Formula, ...]:
     return tuple(map(read_formula, items))
 
 
-def _data(value: Any) -> tuple[Formula, ...] | None:
+def _components_or_none(value: Any) -> tuple[Formula, ...] | None:
     components = _components(value)
     return None if len(components) == 1 and components[0].constant == 0 else components
 
@@ -172,5 +172,5 @@ Point = Annotated[tuple[Number, ...], BeforeValidator(_point)]
 File = Annotated[Path, PlainValidator(_path)]
 Components = Annotated[tuple[Formula, ...], PlainValidator(_components)]
 """One formula for each component: a single one unless the equation is elastic."""
-Data = Annotated[tuple[Formula, ...] | None, PlainValidator(_data)]
+Data = Annotated[tuple[Formula, ...] | None, PlainValidator(_components_or_none)]
 """Components, or None for zero."""

@@ -33,7 +33,7 @@ class Row:
     comment: bool
 
     def column(self, titles: tuple[str, ...]) -> list[int]:
-        """The place of the first of some titles, if any. Letter case and units do not count."""
+        """The column with one of these titles, as a list of one or none. Ignores case and units."""
         words = [re.sub(r"[(\[].*|[_ ](k?m|s)$|[\W_]", "", cell.lower()) for cell in self.cells]
         return [words.index(title) for title in titles if title in words][:1]
 
@@ -53,7 +53,7 @@ class Columns:
         return self.delimiter in " \t"
 
     def numbers(self, columns: list[int], may_be_nan: int | None = None) -> list[list[float]]:
-        """The numbers in some columns of the body. They are finite, but for one that may not be."""
+        """The numbers in some columns of the body. All are finite, except in `may_be_nan`."""
         width = len(self.body[0].cells)
         for row in self.body:
             if len(row.cells) <= max(columns):
@@ -61,8 +61,8 @@ class Columns:
         self._refuse_thousands(columns)
         return [[self._number(row, i, i == may_be_nan) for i in columns] for row in self.body]
 
-    def refuse_lost_rows(self, titles: Row | None = None) -> None:
-        """A first row with a mistyped number must not pass for a part of the heading."""
+    def refuse_mistyped_first_rows(self, titles: Row | None = None) -> None:
+        """Refuse a first row with a mistyped number, which would be skipped as a heading."""
         for row in self.heading:
             if row.comment or (titles and row.line <= titles.line):
                 continue
@@ -116,7 +116,7 @@ def read_columns(path: Path, max_rows: int) -> Columns:
 
 
 def split_columns(path: Path, text: list[str]) -> Columns:
-    """The same for lines that are already read."""
+    """Split lines into cells, as `read_columns` does for a file."""
     lines = [
         (number, line)
         for number, line in enumerate(text, start=1)
@@ -152,13 +152,13 @@ def _ungrouped(cell: str) -> str:
 
 
 def _normalised(cell: str) -> str:
-    """With a decimal point and an exponent e, where Fortran has D."""
+    """A number as Python spells it: with a decimal point, and e for Fortran's exponent D."""
     spelled = unicodedata.normalize("NFKC", _ungrouped(cell)).lower().removeprefix("'")
     return spelled.replace(",", ".").replace("d", "e").replace("\N{MINUS SIGN}", "-")
 
 
 def _is_comment(line: str) -> bool:
-    """Not a name like #12, nor a spreadsheet's #N/A or #REF!, at the start of a row."""
+    """Whether a line starts with # or %, other than in a name like #12 or an error like #N/A."""
     return bool(re.match(r"\s*[#%](?!(\d+|N/A|[A-Z/0]+[!?])\s*[,;\t])", line))
 
 
@@ -181,7 +181,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that turns most lines into numbers. Commas come late, since they may be decimal."""
+    """The delimiter that gives the most rows of numbers. Commas lose a tie: they may be decimal."""
     sample = list(islice(lines, 0, None, max(1, len(lines) // 100)))
 
     def numeric_rows(delimiter: str) -> int:

@@ -27,11 +27,11 @@ def read_stations(
     table = read_columns(path, MAX_STATIONS)
     layout = _titled_layout(table)
     if layout is None:
-        table.refuse_lost_rows()
+        table.refuse_mistyped_first_rows()
     cells = table.body[0].cells
     if layout is None and len(cells) == 6 and all(map(is_number, cells[2:])):
         return _read_specfem(table, dim, top)
-    name_columns, axes = layout or _plain_layout(table, dim)
+    name_columns, axes = layout or _untitled_layout(table, dim)
     positions = table.numbers(axes)
     if dim == 2 and len(axes) == 3 and not any(point[2] for point in positions):
         positions = [point[:2] for point in positions]
@@ -62,7 +62,7 @@ def _titled_layout(table: Columns) -> Layout | None:
                     f"it has {len(other.cells)} columns under {width} titles; quote a name "
                     "that holds the separator, and write decimals with a point",
                 )
-        table.refuse_lost_rows(titles=row)
+        table.refuse_mistyped_first_rows(titles=row)
         return places["name"] or ([] if 0 in axes else [0]), axes
     return None
 
@@ -84,7 +84,7 @@ def _read_specfem(
     return names, [[x, y, top - burial] for x, y, burial in table.numbers([3, 2, 5])]
 
 
-def _plain_layout(table: Columns, dim: int | None) -> Layout:
+def _untitled_layout(table: Columns, dim: int | None) -> Layout:
     """No titles: a name if there is one, then the coordinates."""
     first = table.body[0]
     width = len(first.cells)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wavegc.errors import InputError
 
-_MARKS = (  # UTF-32 first, since its mark begins like that of UTF-16
+_BYTE_ORDER_MARKS = (  # UTF-32 first, since its mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -46,7 +46,7 @@ def looks_like_text(start: bytes) -> bool:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte of each ASCII character.

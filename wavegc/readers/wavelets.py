@@ -16,7 +16,7 @@ MAX_SAMPLES = 10**6
 def read_wavelet(path: Path) -> tuple[Array, Array]:
     """Increasing times and their values, from a file of two columns."""
     table = read_columns(path, MAX_SAMPLES)
-    table.refuse_lost_rows()
+    table.refuse_mistyped_first_rows()
     times, values = np.array(table.numbers(_sample_columns(table))).T
     if len(times) < 2:
         raise InputError(f"{path}: a wavelet needs two samples or more, and this has one")

@@ -7,9 +7,9 @@ from petsc4py import PETSc
 from wavegc.arrays import Array
 from wavegc.errors import InputError
 from wavegc.solvers.galerkin.scheme import Scheme
-from wavegc.solvers.ts.clock import is_final_interpolation, next_step
 from wavegc.solvers.ts.equation import state_vectors
-from wavegc.solvers.ts.march import March, Node, Piece
+from wavegc.solvers.ts.final_time import is_final_interpolation, next_step
+from wavegc.solvers.ts.slab_solver import March, Node, Piece
 
 DEFAULT_SCHEME = "cGP-C1(3)"
 

@@ -38,7 +38,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _plot(results: Results, args: argparse.Namespace) -> list[Path]:
-    from wavegc.output.plots.sheets import draw_pictures
+    from wavegc.output.plots.figures import draw_pictures
     from wavegc.output.plots.style import View
 
     view = View(args.quantity or "u", args.time, args.slice, *(args.units or ()))

@@ -21,6 +21,7 @@ from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.collective import on_root, together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import MESH_NAME, distribution
+from wavegc.output.checksum import damage, seal
 from wavegc.output.files import require_version
 from wavegc.output.folder import checkpoint_paths
 from wavegc.output.hdf5.cell_index import MeshMismatchError, cell_index, locate, read_rows
@@ -28,7 +29,6 @@ from wavegc.output.hdf5.firedrake_layout import FiredrakeLayout
 from wavegc.output.hdf5.firedrake_reader import firedrake_file, read_version_1
 from wavegc.output.hdf5.writer import replacing_together, write_datasets
 from wavegc.output.journal import JournalPosition
-from wavegc.output.seal import damage, seal
 from wavegc.solvers.core.slab import State
 
 if TYPE_CHECKING:

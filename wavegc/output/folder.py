@@ -16,7 +16,7 @@ from wavegc.errors import InputError
 from wavegc.output import snapshots
 from wavegc.output.files import partial_path
 from wavegc.output.journal import journal_of
-from wavegc.output.plots import pictures
+from wavegc.output.plots import file_names
 from wavegc.output.summary import SUMMARY
 from wavegc.output.traces import HISTORY, TRACES
 
@@ -54,7 +54,7 @@ def result_paths(folder: Path) -> list[Path]:
 
 def remove_data(folder: Path) -> None:
     """Remove what a run wrote, but for its summary, and the pictures drawn from it."""
-    paths = _matches(folder, (*DATA, *pictures.FILES))
+    paths = _matches(folder, (*DATA, *file_names.FILES))
     for path in paths:
         path.unlink()
     for inner in {path.parent for path in paths} - {folder}:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from wavegc.errors import InputError
-from wavegc.output.fields.grid import Frame
+from wavegc.output.fields.frame import Frame
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.fields.store import stored_frames
 from wavegc.output.folder import checkpoint_paths, result_paths
@@ -63,7 +63,9 @@ class Results:
         frames = stored_frames(self.folder)
         if frames or not checkpoint_paths(self.folder):
             return frames
-        from wavegc.output.fields.last import CheckpointFrame  # Only this needs Firedrake.
+        from wavegc.output.fields.checkpoint_frame import (
+            CheckpointFrame,  # Only this needs Firedrake.
+        )
 
         last = CheckpointFrame(self.folder)
         self.notes.append(

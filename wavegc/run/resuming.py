@@ -12,9 +12,9 @@ from wavegc.case.schema import Case
 from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.output.checkpoints import CheckpointRecord, read_record
+from wavegc.output.checksum import checksum, damage
 from wavegc.output.folder import checkpoint_paths, result_paths
 from wavegc.output.journal import can_resume, is_published, journal_of
-from wavegc.output.seal import checksum, damage
 from wavegc.output.summary import read_summary
 
 if TYPE_CHECKING:

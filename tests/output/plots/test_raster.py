@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.output.runs import cubic
-from wavegc.output.fields.grid import VtkMesh
+from wavegc.output.fields.frame import VtkMesh
 from wavegc.output.fields.lattice import Lattice
 from wavegc.output.plots.raster import Canvas, Raster
 

@@ -6,8 +6,8 @@ import csv
 import re
 from pathlib import Path
 
+from wavegc.output.destination import creating, file_at
 from wavegc.output.results import Results
-from wavegc.output.target import creating, file_at
 
 # Where a spreadsheet may start a cell, whichever separator it assumes, and see a formula there.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-+=@＝＋－＠])""")

@@ -16,9 +16,9 @@ from segyio import BinField, TraceField
 
 from wavegc import __version__
 from wavegc.errors import InputError
+from wavegc.output.destination import creating, file_at
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.results import Results
-from wavegc.output.target import creating, file_at
 from wavegc.output.traces import Traces
 
 _INT16, _UINT16, _INT32 = 2**15 - 1, 2**16 - 1, 2**31 - 1

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wavegc.errors import InputError
-from wavegc.output.fields.grid import QUANTITIES, Frame, VtkMesh, nearest
+from wavegc.output.destination import creating, file_at
+from wavegc.output.fields.frame import QUANTITIES, Frame, VtkMesh, nearest
 from wavegc.output.results import Results
-from wavegc.output.target import creating, file_at
 
 Arrays = Mapping[str, NDArray[Any]]
 

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from pyop2 import op2
 
 from wavegc.mesh.geometry import CellMaps
-from wavegc.output.fields.grid import VtkMesh
+from wavegc.output.fields.frame import VtkMesh
 from wavegc.output.fields.lattice import Floats, Integers, Lattice
 from wavegc.space.elements import cell_values, degree_of
 from wavegc.space.quadrature.reference import ReferencePoints

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from wavegc.errors import InputError
-from wavegc.output.fields.grid import VtkMesh
+from wavegc.output.fields.frame import VtkMesh
 from wavegc.output.fields.lattice import Floats, Lattice
 from wavegc.output.files import require_version
 from wavegc.output.hdf5.writer import Datasets, replacing_together, write_datasets

@@ -15,7 +15,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from wavegc.output.fields.grid import QUANTITIES
+from wavegc.output.fields.frame import QUANTITIES
 from wavegc.output.fields.store import FOLDER, FORMAT_VERSION, StoredFrame, opened
 from wavegc.output.files import replacing
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from wavegc.output.fields.grid import VtkMesh
+from wavegc.output.fields.frame import VtkMesh
 from wavegc.output.fields.lattice import Floats, Integers
 
 _BATCH = 1 << 19  # numbers that are worked on at once

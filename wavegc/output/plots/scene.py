@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from wavegc.errors import InputError
-from wavegc.output.fields.grid import QUANTITIES, Frame, VtkMesh
+from wavegc.output.fields.frame import QUANTITIES, Frame, VtkMesh
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.plots.raster import Canvas, Raster
 from wavegc.output.plots.style import View

@@ -11,7 +11,7 @@ from wavegc.errors import InputError
 from wavegc.mesh.faces import inner_box
 from wavegc.model.discretise import discretise
 from wavegc.output.checkpoints import latest_fields
-from wavegc.output.fields.grid import VtkMesh
+from wavegc.output.fields.frame import VtkMesh
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.fields.resampler import Resampler
 

@@ -1,24 +1,24 @@
-"""No cut and no flipped bit gets past the seal."""
+"""No cut and no flipped bit gets past the checksum."""
 
 import pytest
 from mpi4py import MPI
 
-from wavegc.output import seal
+from wavegc.output import checksum
 
 
 @pytest.fixture
 def sealed(tmp_path, monkeypatch):
-    monkeypatch.setattr(seal, "BLOCK_BYTES", 16)
+    monkeypatch.setattr(checksum, "BLOCK_BYTES", 16)
     path = tmp_path / "file"
     path.write_bytes(bytes(range(40)))
-    seal.seal(path, MPI.COMM_SELF)
-    assert seal.damage(path, MPI.COMM_SELF) is None
+    checksum.seal(path, MPI.COMM_SELF)
+    assert checksum.damage(path, MPI.COMM_SELF) is None
     return path
 
 
 def is_noticed(path, data):
     path.write_bytes(data)
-    return seal.damage(path, MPI.COMM_SELF) is not None
+    return checksum.damage(path, MPI.COMM_SELF) is not None
 
 
 def test_every_cut_is_noticed(sealed):
@@ -38,4 +38,4 @@ def test_swapped_blocks_are_noticed(sealed):
 
 
 def test_a_file_that_cannot_be_read_counts_as_damaged(tmp_path):
-    assert "cannot be read" in seal.damage(tmp_path / "absent", MPI.COMM_SELF)
+    assert "cannot be read" in checksum.damage(tmp_path / "absent", MPI.COMM_SELF)

@@ -7,7 +7,6 @@ from PIL import Image
 
 from tests.output.runs import cubic, cubic_case, write_snapshots, write_traces
 from wavegc.cli.main import main
-from wavegc.output.plots import sheets
 from wavegc.output.traces import history_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 
 from wavegc.errors import InputError
 from wavegc.output import traces as tables
-from wavegc.output.fields.grid import QUANTITIES, Frame, nearest
-from wavegc.output.plots import pictures
+from wavegc.output.destination import creating, is_folder
+from wavegc.output.fields.frame import QUANTITIES, Frame, nearest
+from wavegc.output.plots import file_names
 from wavegc.output.plots.field import field_panel, write_animation
 from wavegc.output.plots.history import history_panel
 from wavegc.output.plots.scene import Survey, build_scene
 from wavegc.output.plots.style import DPI, WIDTH, Panel, View, styled
 from wavegc.output.plots.traces import traces_panel
 from wavegc.output.results import Results
-from wavegc.output.target import creating, is_folder
 
 _SHEETS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _STILLS, _STILL_PIXELS = 4, 400_000
@@ -45,7 +45,7 @@ def draw_pictures(results: Results, output: str, view: View) -> list[Path]:
             return [_save(results, list(panels.values()), path)]
         paths = [_save(results, [panel], path / name) for name, panel in panels.items()]
         if len(frames) > 1 and view.time is None:
-            paths.append(_animate(results, frames, survey, view, path / pictures.ANIMATION))
+            paths.append(_animate(results, frames, survey, view, path / file_names.ANIMATION))
         return paths
 
 
@@ -73,15 +73,15 @@ def _panels(
     view: View,
 ) -> Iterator[tuple[str, Panel]]:
     if traces is not None and len(traces.time):
-        yield pictures.TRACES, traces_panel(traces, survey.sources, view)
+        yield file_names.TRACES, traces_panel(traces, survey.sources, view)
     if frames:
         scene = build_scene(_stills(frames, view.time), survey, view, _STILL_PIXELS)
-        yield pictures.FIELD, field_panel(scene, view)
+        yield file_names.FIELD, field_panel(scene, view)
     if (results.folder / tables.HISTORY).exists():
         history = tables.read_history(results.folder)
         if len(history.time):
             initial_energy = (results.summary.get("energy") or {}).get("initial")
-            yield pictures.HISTORY, history_panel(history, initial_energy, view)
+            yield file_names.HISTORY, history_panel(history, initial_energy, view)
 
 
 def _stills(frames: Sequence[Frame], time: float | None) -> Sequence[Frame]:

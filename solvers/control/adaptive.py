@@ -1,7 +1,7 @@
-"""Steps steered by the last lifting's correction.
+"""Adaptive step size control, with the last lifting's correction as the local error.
 
-A slab stands if its correction, in the energy norm, is within the tolerance times the size of the
-solution. Steps come from a ladder, `first` times the powers of √2, so that solvers are used again.
+A step is accepted if the correction's energy norm is within the tolerance times that of the
+solution. Step sizes are `first` times √2 to the power of a level, so that solvers can be reused.
 """
 
 from __future__ import annotations
@@ -11,20 +11,21 @@ from math import floor, log, sqrt
 import numpy as np
 
 from wavegc.solvers.control.signal_resolution import SignalResolutionCheck
-from wavegc.solvers.control.steps import landing
+from wavegc.solvers.control.steps import clip_to_end
 from wavegc.solvers.core.failure import SolveError
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.spd_solve import solve_definite
-from wavegc.solvers.core.system import System, boundary_values, energy, total
+from wavegc.solvers.core.system import System, boundary_values, energy, signal_sum
 
-RUNG = sqrt(2)
-AIM = 0.5  # of the tolerance
-MOST_UP, MOST_DOWN = 4, 8  # rungs at a time
+RATIO = sqrt(2)  # between the step sizes of two levels
+SAFETY = 0.5  # the share of the tolerance that the next step aims at
+MOST_UP, MOST_DOWN = 4, 8  # levels at a time
 SHORTEST = 1e-13  # of the run
+LEVEL = "rung"  # the level's key in a state, and so in checkpoints
 
 
 class AdaptiveSteps:
-    """A step control. It keeps its rung and the solution's size in the state."""
+    """A `StepControl`. It keeps its level and the solution's largest norm in the state."""
 
     def __init__(
         self, system: System, degree: int, end: float, first: float, tolerance: float
@@ -35,13 +36,13 @@ class AdaptiveSteps:
         self.expected = self._expected_size()
 
     def propose(self, state: State) -> float | None:
-        rung = state.scalars.get("rung", 0)
+        level = state.scalars.get(LEVEL, 0)
         while True:
-            step = self.first * RUNG**rung
-            node = landing(state.time, state.time + step, self.end)
+            step = self.first * RATIO**level
+            node = clip_to_end(state.time, state.time + step, self.end)
             if node is None or self.resolution_check.resolves(state.time, node):
                 break
-            rung -= 1
+            level -= 1
         if node is not None and step < SHORTEST * self.end:
             raise SolveError(
                 f"a step of {step:.1e} still misses time.tolerance. Loosen that, tighten "
@@ -55,11 +56,11 @@ class AdaptiveSteps:
         excess = correction / (self.tolerance * max(size, self.expected, np.finfo(float).tiny))
         accepted = excess <= 1
 
-        rungs = floor(log(AIM / max(excess, 1e-300), RUNG) / slab.degree)
-        # A slab that stands gives no cause to go down by more than one rung.
-        rungs = min(max(rungs, -1 if accepted else -MOST_DOWN), MOST_UP)
-        rung = round(log((slab.end - slab.start) / self.first, RUNG)) + rungs
-        return accepted, {"rung": rung, "size": size if accepted else known}
+        change = floor(log(SAFETY / max(excess, 1e-300), RATIO) / slab.degree)
+        # After an accepted step, go down by one level at most.
+        change = min(max(change, -1 if accepted else -MOST_DOWN), MOST_UP)
+        level = round(log((slab.end - slab.start) / self.first, RATIO)) + change
+        return accepted, {LEVEL: level, "size": size if accepted else known}
 
     def _expected_size(self) -> float:
         """Roughly the energy norm that the first burst of data will cause.
@@ -70,7 +71,7 @@ class AdaptiveSteps:
         if (burst := self.resolution_check.first_burst()) is None:
             return 0.0
         system, (t, s) = self.system, burst
-        load = total(system.loads, system.operators.rows, t)
+        load = signal_sum(system.loads, system.operators.rows, t)
         values = boundary_values(system, t, 0)
         u = solve_definite(system.operators, 1 / s**2, 1, load, system.fixed, values, rtol=1e-3)
         return sqrt(2 * abs(energy(system.operators, u, u / s)))

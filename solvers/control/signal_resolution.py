@@ -1,4 +1,4 @@
-"""Looks ahead at the data, so that a long step cannot pass over a short burst unseen."""
+"""Checks that a step resolves the loads and boundary data, so that it cannot skip a pulse."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class SignalResolutionCheck:
             return True
         for signal, peak in self.peaks:
             table = self.interpolate @ signal.probe(start + tau * self.points)
-            # A miss acts for the whole step, which may be far longer than the signal does.
+            # An interpolation error acts for the whole step, which may far outlast the pulse.
             share = self.tolerance * min(3, peak.duration / tau / 3)
             for times in self._grid(start, end):
                 miss = np.abs(evaluate(table, (times - start) / tau) - signal.probe(times))

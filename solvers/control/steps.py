@@ -1,4 +1,4 @@
-"""Where the nodes lie, when that is known beforehand."""
+"""The interface of step size control, and steps that are fixed beforehand."""
 
 from __future__ import annotations
 
@@ -13,22 +13,22 @@ SLIVER = 1e-7  # of a step: nodes closer than this differ by rounding alone
 
 
 class StepControl(Protocol):
-    """Proposes each node, and has the last word on the slab that leads to it."""
+    """Proposes each step, and then accepts or rejects it."""
 
     def propose(self, state: State) -> float | None:
         """The next node, or None at the end."""
 
     def review(self, slab: PolynomialSlab, correction: float) -> tuple[bool, dict[str, float]]:
-        """Whether the slab stands, and what the state should remember either way."""
+        """Whether the step is accepted, and the scalars to keep in the state either way."""
 
 
-class _Unconditional:
+class _AcceptsAll:
     def review(self, slab: PolynomialSlab, correction: float) -> tuple[bool, dict[str, float]]:
         return True, {}
 
 
 @dataclass(frozen=True)
-class EvenSteps(_Unconditional):
+class EvenSteps(_AcceptsAll):
     """The multiples of `step`, and then `end`."""
 
     end: float
@@ -36,11 +36,11 @@ class EvenSteps(_Unconditional):
 
     def propose(self, state: State) -> float | None:
         node = (floor(state.time / self.step + SLIVER) + 1) * self.step
-        return landing(state.time, node, self.end)
+        return clip_to_end(state.time, node, self.end)
 
 
 @dataclass(frozen=True)
-class GivenNodes(_Unconditional):
+class GivenNodes(_AcceptsAll):
     """Nodes in rising order."""
 
     nodes: tuple[float, ...]
@@ -50,7 +50,7 @@ class GivenNodes(_Unconditional):
         return self.nodes[following] if following < len(self.nodes) else None
 
 
-def landing(time: float, node: float, end: float) -> float | None:
+def clip_to_end(time: float, node: float, end: float) -> float | None:
     """The node, or `end` where the step would pass that or leave a sliver."""
     if time >= end * (1 - 1e-14):
         return None

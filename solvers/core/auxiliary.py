@@ -21,7 +21,7 @@ def shifted_product(system: System, s: complex, single: bool) -> ShiftedProduct:
 
 
 class _ProductWithForces:
-    """Adds each L(s) x as the force of a state that was zero before the stage."""
+    """Adds each L(s) x as the force when the auxiliary variables start from zero."""
 
     def __init__(self, product: ShiftedProduct, parts: list[AuxiliaryState], s: complex) -> None:
         self.product, self.s = product, s

@@ -1,4 +1,4 @@
-"""What time hands on: the solution between two nodes, and the state to go on from."""
+"""The results of time stepping: a slab (the solution between two times), and a restart state."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class State:
-    """All that a run needs to go on from a node."""
+    """All that is needed to restart time stepping at a node."""
 
     time: float
     steps: int

@@ -1,4 +1,4 @@
-"""Real positive definite solves beside the time loop: projections and the initial derivatives."""
+"""Symmetric positive definite solves, for projections and the initial time derivatives."""
 
 from __future__ import annotations
 

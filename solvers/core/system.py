@@ -1,4 +1,4 @@
-"""The seam between space and time: M u'' + C u' + K u = f(t), with symmetric M, C and K."""
+"""The semi-discrete system M u'' + C u' + K u = f(t), with symmetric M, C and K."""
 
 from __future__ import annotations
 
@@ -70,26 +70,26 @@ class Operators(Protocol):
 
 
 class AuxiliaryState(Protocol):
-    """Local variables z that follow the solution, and act back on it as a force.
+    """Auxiliary (memory) variables z: local ODEs, driven by the solution, that exert a force.
 
     With them the equation is M u'' + C u' + K u + force(z) = f. They are linear, so at a given
-    shift s they eliminate into one more term L(s) of M/s + C + sK. A stage has z = past + s z',
-    where `past` is the part that the earlier stages have fixed. All methods are collective.
+    shift s they eliminate into one more term L(s) of M/s + C + sK. A stage has z = z_known + s z',
+    where `z_known` is the part that the earlier stages give. All methods are collective.
     """
 
     @property
     def rows(self) -> Indices:
-        """The owned rows that z follows and acts on. Here u, v, a and the force have only these."""
+        """The owned rows that drive z and feel it. Here u, v, a and the force have only these."""
 
     def restore(self, stored: NDArray[np.float64] | None) -> Vector:
         """z from its form in a state, which does not depend on the partition. None is rest."""
 
     def store(self, z: Vector) -> NDArray[np.float64]: ...
 
-    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
-        """z', where z = past + s z'."""
+    def rate(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
+        """z', where z = z_known + s z'."""
 
-    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+    def force(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
         """The force of that z."""
 
     def matrix(self, s: complex) -> Rows:
@@ -115,7 +115,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class System:
-    """What space hands to time."""
+    """The result of discretising in space, and the input of time stepping."""
 
     operators: Operators
     matrices: Callable[[], Matrices]  # assembles on its first call
@@ -127,7 +127,7 @@ class System:
     block: Callable[[Indices, complex], csr_array] | None = None
 
 
-def total(signals: tuple[Signal, ...], rows: int, t: float, derivative: int = 0) -> Vector:
+def signal_sum(signals: tuple[Signal, ...], rows: int, t: float, derivative: int = 0) -> Vector:
     """The sum of the signals at one time, as a whole vector."""
     vector = np.zeros(rows)
     for signal in signals:
@@ -137,7 +137,7 @@ def total(signals: tuple[Signal, ...], rows: int, t: float, derivative: int = 0)
 
 def boundary_values(system: System, t: float, derivative: int) -> Vector:
     """A derivative of the Dirichlet data in all the fixed rows."""
-    return total(system.fixed_values, system.operators.rows, t, derivative)[system.fixed]
+    return signal_sum(system.fixed_values, system.operators.rows, t, derivative)[system.fixed]
 
 
 def energy(operators: Operators, u: Vector, v: Vector) -> float:

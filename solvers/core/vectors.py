@@ -15,7 +15,7 @@ from wavegc.solvers.core.native import compile_library
 
 
 def number_type(s: complex, single: bool = False) -> np.dtype[Any]:
-    """That of the vectors of a shifted system: a real shift needs no complex numbers."""
+    """The dtype of a shifted system's vectors: a real shift needs no complex numbers."""
     return np.result_type(np.float32 if single else np.float64, 1j if s.imag else 1)
 
 

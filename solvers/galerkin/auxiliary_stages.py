@@ -27,16 +27,18 @@ class AuxiliaryStages:
         """
         rows, schur = block.rows, self.schur
         earlier = np.hstack([schur.inverse[rows, :1], self.tau * schur.T[rows, : rows.start]])
-        self.block, self.past = block, block.combination(earlier, self.basis[: 1 + rows.start])
+        self.block, self.z_known = block, block.combination(earlier, self.basis[: 1 + rows.start])
         local = basis[:, self.variables.rows]
         self.motion = [block.combination(field, local) for field in weights]
-        return self.variables.force(self.tau * block.shift, self.past, *self.motion)
+        return self.variables.force(self.tau * block.shift, self.z_known, *self.motion)
 
     def record(self, change: Values) -> None:
         """End the block, whose solution is this change of v."""
         s, (u, v, a) = self.tau * self.block.shift, self.motion
         change = change[self.variables.rows]
-        rate = self.variables.rate(s, self.past, u + s * change, v + change, a + change * (1 / s))
+        rate = self.variables.rate(
+            s, self.z_known, u + s * change, v + change, a + change * (1 / s)
+        )
         for row, part in enumerate(self.block.split(rate), 1 + self.block.rows.start):
             self.basis[row] = part
 

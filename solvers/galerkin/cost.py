@@ -1,4 +1,4 @@
-"""Which method will finish first: a rough count of each one's work and memory.
+"""The cost model behind solver.method = "auto": each method's rough work and memory.
 
 The constants are seconds on one core of a recent server. Only their ratios matter.
 """
@@ -69,7 +69,7 @@ def choose(
     condense: bool | Literal["auto"],
     rtol: float,
 ) -> SolverChoice:
-    """Settle whatever is "auto"."""
+    """Replace each "auto" by the cheapest choice."""
     if condense == "auto":
         condense = extent.interior >= extent.per_cell / 5
     work = _Work(system, extent, stepping, condense and extent.interior > 0, rtol)

@@ -1,6 +1,6 @@
 """Dirichlet data g(t) that depend on time.
 
-Imposing g at the stages would cost orders. The fixed rows are integrated by the scheme itself
+Imposing g at the stages would cost orders. Dirichlet rows are integrated by the scheme itself
 instead, as u' = v, v' = g'', with two small corrections so that u and v are exact at every node.
 """
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from wavegc.solvers.control.adaptive import AdaptiveSteps
-from wavegc.solvers.control.estimate import Estimator
+from wavegc.solvers.control.estimate import ErrorEstimator
 from wavegc.solvers.control.steps import EvenSteps, GivenNodes, StepControl
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.system import System
@@ -61,7 +61,7 @@ class GalerkinIntegrator:
         system, stepping = self._system, self._stepping
         self._control = stepping.control(system)
         even = isinstance(self._control, EvenSteps)
-        self._estimator = Estimator(system, stepping.scheme.stages, stepping.liftings, even)
+        self._estimator = ErrorEstimator(system, stepping.scheme.stages, stepping.liftings, even)
         node = self._control.propose(state)
         return state if node is None else self._stepper.prepare(state, node)
 

@@ -13,7 +13,7 @@ from wavegc.solvers.core.failure import NOT_FINITE, SolveError
 from wavegc.solvers.core.legendre import evaluate
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.spd_solve import solve_definite
-from wavegc.solvers.core.system import System, boundary_values, total
+from wavegc.solvers.core.system import System, boundary_values, signal_sum
 from wavegc.solvers.galerkin.auxiliary_stages import AuxiliaryStages, force_at_node
 from wavegc.solvers.galerkin.dirichlet import impose_motion
 from wavegc.solvers.galerkin.scheme import Scheme
@@ -22,8 +22,8 @@ from wavegc.solvers.shifted.methods import SolverCache, SolverOptions
 
 # A slab hands a = v' and its derivative to the next, which costs no solve but lets the solver's
 # errors add up. They are taken afresh from the equation this often, and when the step has grown.
-ANCHOR_STEPS = 32
-ANCHOR_GROWTH = 3.0
+REFRESH_STEPS = 32
+REFRESH_GROWTH = 3.0
 
 
 class Stepper:
@@ -39,8 +39,8 @@ class Stepper:
         tau, _ = self.solvers.for_step(state.time, end)
         shortest = min(tau, state.scalars.get("shortest_step", 0))
         age = state.steps - state.scalars.get("anchored_at", 0)
-        if age >= ANCHOR_STEPS or tau > ANCHOR_GROWTH * shortest:
-            state = self._anchored(state)
+        if age >= REFRESH_STEPS or tau > REFRESH_GROWTH * shortest:
+            state = self._with_fresh_derivatives(state)
             return replace(
                 state, scalars=state.scalars | {"anchored_at": state.steps, "shortest_step": tau}
             )
@@ -67,7 +67,7 @@ class Stepper:
             # So far u, v and a hold all but this block's own unknowns.
             known = len(basis) if system.fixed_values else scheme.unknowns.start + block.rows.start
             weights = tested[:, block.rows, :known]
-            rhs = block.join(list(self._resistance(weights, basis[:known])))
+            rhs = block.join(list(self._residual(weights, basis[:known])))
             for rows, load in loads:
                 rhs[rows] += block.join(load[block.rows])
             for stages in auxiliary.values():
@@ -96,8 +96,8 @@ class Stepper:
             impose_motion(signal, scheme, basis, state.time, end)
         return basis
 
-    def _resistance(self, weights: Array, basis: Array) -> Iterator[Vector]:
-        """-(M a + C v + K u), row by row. Until a block is solved, only moving walls have an a."""
+    def _residual(self, weights: Array, basis: Array) -> Iterator[Vector]:
+        """-(M a + C v + K u), row by row. Before the solve, a is zero but in Dirichlet rows."""
         operators = self.system.operators
         for u, v, a in weights.swapaxes(0, 1):
             force = operators.product(0, 0, -1, u @ basis)
@@ -117,7 +117,7 @@ class Stepper:
             raise SolveError(NOT_FINITE)
         return dict(zip(names, fields, strict=True))
 
-    def _anchored(self, state: State) -> State:
+    def _with_fresh_derivatives(self, state: State) -> State:
         """Collocation at a node: M a = f - C v - K u, and the derivative of that equation."""
         system, operators = self.system, self.system.operators
         names, t = self.tableau.carried, state.time
@@ -126,7 +126,7 @@ class Stepper:
             field[system.fixed] = boundary_values(system, t, order)
 
         for order in range(len(names) - 2):
-            rhs = total(system.loads, operators.rows, t, order)
+            rhs = signal_sum(system.loads, operators.rows, t, order)
             rhs -= operators.product(0, 0, 1, fields[order])
             if operators.damped:
                 rhs -= operators.product(0, 1, 0, fields[order + 1])

@@ -89,7 +89,7 @@ class COCG:
 
         vectors.set_residual(b, None, scale)
         vectors.precondition_with(self.diagonal)
-        rho, norm = vectors.descend(0)
+        rho, norm = vectors.update_residual(0)
         corrections = [norm * rtol ** (leg / legs) for leg in range(legs - 1, 0, -1)]
         if reason := _report(ksp, 0, norm / scale):
             return reason
@@ -97,7 +97,7 @@ class COCG:
         if self.mass is not None and most > MASS_ITERATIONS:
             iteration, alpha = self._start_on_the_mass(self.mass, norm * rtol)
             vectors.precondition_with(self.diagonal)
-            rho, norm = vectors.descend(0)
+            rho, norm = vectors.update_residual(0)
             corrections = [level for level in corrections if level < norm]
             reason = _report(ksp, iteration, norm / scale)
 
@@ -105,17 +105,17 @@ class COCG:
             if iteration == most:
                 return int(Reason.DIVERGED_MAX_IT)
             iteration += 1
-            curvature = vectors.turn(alpha, beta)
+            curvature = vectors.update_direction(alpha, beta)
             if not curvature or not rho:
                 return int(Reason.DIVERGED_BREAKDOWN)
             alpha, previous = rho / curvature, rho
-            rho, norm = vectors.descend(alpha)
+            rho, norm = vectors.update_residual(alpha)
             if corrections and norm < corrections[-1]:
                 believed = corrections.pop()
                 vectors.add_to(x, alpha, scale)
                 vectors.set_residual(b, self._image(x), scale)
                 alpha = 0j
-                rho, norm = vectors.descend(0)
+                rho, norm = vectors.update_residual(0)
                 if norm > 3 * believed:
                     return int(Reason.DIVERGED_BREAKDOWN)
             beta = rho / previous
@@ -127,13 +127,13 @@ class COCG:
         """Returns the iterations taken, and the last α, whose step is not yet added to x."""
         vectors = self.vectors
         vectors.precondition_with(mass)
-        rho, first_norm = vectors.descend(0)
+        rho, first_norm = vectors.update_residual(0)
         alpha = beta = 0j
         for iteration in range(1, MASS_ITERATIONS + 1):
-            if not (curvature := vectors.turn(alpha, beta)) or not rho:
+            if not (curvature := vectors.update_direction(alpha, beta)) or not rho:
                 return iteration, 0j
             alpha, previous = rho / curvature, rho
-            rho, norm = vectors.descend(alpha)
+            rho, norm = vectors.update_residual(alpha)
             beta = rho / previous
             if not enough < norm < SMOOTH_GAIN * first_norm:
                 break

@@ -83,7 +83,7 @@ extern "C" void unload(long n, const double *numbers, Real *p, Real *x, double *
 }
 
 // x += alpha p;  p = z + beta p
-extern "C" void turn(long n, const double *numbers, Real *z, Real *p, Real *x) {
+extern "C" void update_direction(long n, const double *numbers, Real *z, Real *p, Real *x) {
     sweep(n, [=](auto P, long first, long last) {
         const auto alpha = P.all(numbers), beta = P.all(numbers + 2);
         for (long i = first; i < last; i += P.lanes) {
@@ -105,7 +105,7 @@ extern "C" void dot(long n, double *numbers, Real *p, Real *q) {
 }
 
 // r -= alpha q;  z = d r, which takes the place of q. Then the sums of r z and of its parts' sizes.
-extern "C" void descend(long n, double *numbers, Real *q, Real *r, const Real *d) {
+extern "C" void update_residual(long n, double *numbers, Real *q, Real *r, const Real *d) {
     const double factor[] = {numbers[0], numbers[1]};
     std::fill(numbers, numbers + 4, 0);
     sweep(n, [=](auto P, long first, long last) {

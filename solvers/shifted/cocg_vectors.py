@@ -40,8 +40,11 @@ class CocgVectors:
             return partial(library[name], ctypes.c_long(parts * len(p)), *arguments)
 
         self._load, self._unload = bound("load", self.r), bound("unload", p, self.x)
-        self._turn, self._dot = bound("turn", q, p, self.x), bound("dot", p, q)
-        self._descend = bound("descend", q, self.r)
+        self._update_direction, self._dot = (
+            bound("update_direction", q, p, self.x),
+            bound("dot", p, q),
+        )
+        self._update_residual = bound("update_residual", q, self.r)
 
     def clear(self) -> None:
         """A solve begins by multiplying p and q with zero, which no NaN may spoil."""
@@ -55,18 +58,18 @@ class CocgVectors:
         self.numbers[0] = scale
         self._load(address(b), None if image is None else address(image))
 
-    def turn(self, alpha: complex, beta: complex) -> complex:
+    def update_direction(self, alpha: complex, beta: complex) -> complex:
         """x += α p;  p = z + β p;  q = A p. Returns pᵀq."""
         self.numbers[:] = alpha, beta
-        self._turn()
+        self._update_direction()
         self.product()
         self._dot()
         return self._sums()[0]
 
-    def descend(self, alpha: complex) -> tuple[complex, float]:
+    def update_residual(self, alpha: complex) -> tuple[complex, float]:
         """r -= α q;  z = D⁻¹r. Returns rᵀz and the residual norm."""
         self.numbers[0] = alpha
-        self._descend(self._inverse)
+        self._update_residual(self._inverse)
         if len(rows := self.diagonal.rows):
             self.q[rows] = z = self.diagonal.in_block(self.r)
             self.numbers += self.r[rows] @ z, abs(np.vdot(self.r[rows], z))

@@ -17,7 +17,7 @@ from wavegc.solvers.core.matrices import Rows, summed_parts
 
 
 class Condensation:
-    """The skeleton's matrix, as its real and imaginary part, and the way there and back."""
+    """The Schur complement's real and imaginary part, with restriction and back substitution."""
 
     def __init__(self, comm: MPI.Comm, A: Rows, fixed: Indices, interiors: Indices | None) -> None:
         self.rows = A.shape[0]

@@ -1,4 +1,4 @@
-"""How far K outweighs M in a shifted system, read from the diagonals."""
+"""An estimate of a shifted system's condition number, and its stiffest rows, from diagonals."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from wavegc.arrays import Array
 from wavegc.solvers.ts.equation import Residual
-from wavegc.solvers.ts.newton import Equations
+from wavegc.solvers.ts.newton import NonlinearSystem
 from wavegc.solvers.ts.tableau import CollocationTableau
 
 
@@ -23,7 +23,7 @@ def stage_values(rule: CollocationTableau, tau: float, start: Array, W: Array) -
 
 def collocation(
     F: Residual, rule: CollocationTableau, t: float, tau: float, start: Array
-) -> Equations:
+) -> NonlinearSystem:
     """F(t + c_j tau, y[:, j]) = 0 at the Lobatto points c_1, ..., c_m."""
     times, m = t + tau * rule.points[1:], rule.scheme.stages
     # The derivatives of y[l, i] with respect to W[j].
@@ -43,12 +43,12 @@ def collocation(
 
     guess = np.tile(start[-1], (m, 1))
     noise = F.noise(t, start), F.noise(t + tau, stage_values(rule, tau, start, guess)[:, -1])
-    return Equations(residual, terms, guess, np.sqrt(m) * F.norm(np.array(noise)))
+    return NonlinearSystem(residual, terms, guess, np.sqrt(m) * F.norm(np.array(noise)))
 
 
 def at_node(
     F: Residual, rule: CollocationTableau, t: float, span: float, y: Array, target: Array
-) -> Equations:
+) -> NonlinearSystem:
     """F(t, y) = target, for y[-1] alone. Nothing outside [t, t + span] is evaluated.
 
     A row that lacks y[-1], such as a Dirichlet row u_i - g(t), is differentiated until it has it.
@@ -72,7 +72,7 @@ def at_node(
         ]
 
     noise = F.noise(t + offsets[-1], _taylor(y, offsets[-1]))
-    return Equations(residual, terms, y[-1:], F.norm(noise * np.abs(weights).sum(axis=0)))
+    return NonlinearSystem(residual, terms, y[-1:], F.norm(noise * np.abs(weights).sum(axis=0)))
 
 
 def _taylor(y: Array, offset: float) -> Array:

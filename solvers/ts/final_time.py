@@ -1,4 +1,4 @@
-"""The end of a run. These calls of PETSc's public C interface are missing from petsc4py."""
+"""Meeting the final time, by calls of PETSc's public C interface that petsc4py lacks."""
 
 from __future__ import annotations
 

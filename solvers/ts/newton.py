@@ -19,7 +19,7 @@ ORDERINGS = {"ilu": "natural", "lu": "nd"}
 
 
 @dataclass(frozen=True)
-class Equations:
+class NonlinearSystem:
     """residual(x) = 0 for x[width, rows]. The Jacobian is the sum of the terms' matrices."""
 
     residual: Callable[[Array], Array]
@@ -34,7 +34,7 @@ class Newton:
     def __init__(self, snes: PETSc.SNES, u: PETSc.Vec, width: int, assembled: bool) -> None:
         self._width = width
         self._first_row = width * u.getOwnershipRange()[0]
-        self._equations: Equations | None = None
+        self._equations: NonlinearSystem | None = None
         self._entries: sparse.csr_array | None = None
         self._matrix: PETSc.Mat | None = None
         sizes = (width * u.getLocalSize(), width * u.getSize())
@@ -59,7 +59,7 @@ class Newton:
         _tighten(snes, assembled)
         _refit(snes.getKSP().getPC())
 
-    def solve(self, snes: PETSc.SNES, equations: Equations) -> Array:
+    def solve(self, snes: PETSc.SNES, equations: NonlinearSystem) -> Array:
         """The last iterate. The SNES knows whether it is a solution."""
         self._x.setArray(equations.guess.T.ravel())
         snes.setFunction(self._residual, self._f)

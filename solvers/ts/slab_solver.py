@@ -1,4 +1,4 @@
-"""One slab after another: the start's derivatives, the collocation, and the lifting to C2."""
+"""One step of the TS type: consistent initial derivatives, collocation, and the lifting to C2."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ DIFFERENCED_COLUMNS = 500
 
 
 @dataclass(frozen=True)
-class Node:
-    """What one slab hands to the next."""
+class NodeValues:
+    """The solution and its derivatives at a node in time."""
 
     time: float
     y: Array  # u, ..., up to the derivative that the equation determines
@@ -30,11 +30,11 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Piece:
+class SlabPolynomial:
     """The solution on one slab, as series[level, coefficient, row]."""
 
-    start: Node
-    end: Node
+    start: NodeValues
+    end: NodeValues
     tau: float
     series: Array
 
@@ -48,7 +48,7 @@ class Piece:
         return weights @ self.series / self.tau**derivative
 
 
-class March:
+class SlabSolver:
     """The solvers of one problem and scheme. The TS's own SNES takes the stage equations."""
 
     def __init__(self, ts: PETSc.TS, scheme: Scheme, J: PETSc.Mat | None = None) -> None:
@@ -68,7 +68,7 @@ class March:
         self._mass = Newton(self._mass_snes, u, 1, assembled)
         self._mass_snes.setFromOptions()
 
-    def step(self, ts: PETSc.TS, last: Node | None) -> Piece | None:
+    def step(self, ts: PETSc.TS, last: NodeValues | None) -> SlabPolynomial | None:
         """The slab from the TS's present state, or None if its SNES fails."""
         F, snes = Residual(ts, self.J), ts.getSNES()
         t, tau, rule = ts.getTime(), ts.getTimeStep(), self.rule
@@ -81,10 +81,14 @@ class March:
         y = stage_values(rule, tau, start.y, W)
         series = tau * rule.increment @ y[1:]
         series[:, 0] += start.y[:-1]
-        piece = Piece(start, Node(t + tau, y[:, -1], F.norm(F(t + tau, y[:, -1]))), tau, series)
-        return self._lifted(F, piece) if rule.scheme.continuity == 2 else piece
+        slab = SlabPolynomial(
+            start, NodeValues(t + tau, y[:, -1], F.norm(F(t + tau, y[:, -1]))), tau, series
+        )
+        return self._lifted(F, slab) if rule.scheme.continuity == 2 else slab
 
-    def _start(self, F: Residual, t: float, tau: float, state: Array, last: Node | None) -> Node:
+    def _start(
+        self, F: Residual, t: float, tau: float, state: Array, last: NodeValues | None
+    ) -> NodeValues:
         """The last slab's end, unless the state or the equation has changed since."""
         y = np.vstack([state, np.zeros(state.shape[1])])
         if last is not None and last.time == t and F.norm(state - last.y[:-1]) == 0:
@@ -92,7 +96,7 @@ class March:
             if F.norm(F(t, y)) <= 10 * last.defect:
                 return last
         y = np.vstack([state, self._highest(F, t, tau, y, np.zeros(state.shape[1]))])
-        return Node(t, y, F.norm(F(t, y)))
+        return NodeValues(t, y, F.norm(F(t, y)))
 
     def _highest(self, F: Residual, t: float, span: float, y: Array, target: Array) -> Array:
         snes = self._mass_snes
@@ -105,17 +109,17 @@ class March:
             )
         return W[0]
 
-    def _lifted(self, F: Residual, piece: Piece) -> Piece:
+    def _lifted(self, F: Residual, slab: SlabPolynomial) -> SlabPolynomial:
         """Give the C1 polynomial the equation's own second derivatives at both ends."""
-        start, end, tau, rule = piece.start, piece.end, piece.tau, self.rule
+        start, end, tau, rule = slab.start, slab.end, slab.tau, self.rule
         defects = [
-            F(start.time + s * tau, np.vstack([piece.at_fraction(s), piece.at_fraction(s, 1)[-1]]))
+            F(start.time + s * tau, np.vstack([slab.at_fraction(s), slab.at_fraction(s, 1)[-1]]))
             for s in rule.probes
         ]
         slopes = rule.D[[0, -1]] @ defects
-        own = piece.at_fraction(0, 2), piece.at_fraction(1, 2)
+        own = slab.at_fraction(0, 2), slab.at_fraction(1, 2)
 
-        def curvature(side: int, node: Node, span: float) -> Array:
+        def curvature(side: int, node: NodeValues, span: float) -> Array:
             # (dF/dy[-1]) correction = -d(defect)/dt, as a change of y[-1] by tau * correction.
             target = F(node.time, node.y) - slopes[side]
             change = self._highest(F, node.time, span, node.y, target) - node.y[-1]
@@ -124,5 +128,5 @@ class March:
         left = curvature(0, start, tau) if start.curvature is None else start.curvature
         right = curvature(1, end, -tau)
         series = tau**2 * lifts(rule.scheme.degree) @ np.stack([left - own[0], right - own[1]], 1)
-        series[:, :-1] += piece.series
-        return Piece(start, replace(end, curvature=right), tau, series)
+        series[:, :-1] += slab.series
+        return SlabPolynomial(start, replace(end, curvature=right), tau, series)

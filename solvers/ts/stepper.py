@@ -9,7 +9,7 @@ from wavegc.errors import InputError
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.ts.equation import state_vectors
 from wavegc.solvers.ts.final_time import is_final_interpolation, next_step
-from wavegc.solvers.ts.slab_solver import March, Node, Piece
+from wavegc.solvers.ts.slab_solver import NodeValues, SlabPolynomial, SlabSolver
 
 DEFAULT_SCHEME = "cGP-C1(3)"
 
@@ -23,20 +23,20 @@ class GalerkinCollocation:
 
     def __init__(self, scheme: str | None = None) -> None:
         self._scheme = None if scheme is None else Scheme.parse(scheme)
-        self._march: March | None = None
+        self._solver: SlabSolver | None = None
         self._matrix = 0
-        self._node: Node | None = None
-        self._piece: Piece | None = None
-        self._trial: Piece | None = None
+        self._node: NodeValues | None = None
+        self._slab: SlabPolynomial | None = None
+        self._trial: SlabPolynomial | None = None
 
     def u(self, t: float, derivative: int = 0) -> Array:
         """A time derivative of u on this rank's rows, at any time of the last step."""
-        return self._last_piece(t).at(t, derivative)[0]
+        return self._last_slab(t).at(t, derivative)[0]
 
     def v(self, t: float, derivative: int = 0) -> Array:
         """The same for the velocity, which a second-order problem has as an unknown of its own."""
-        piece = self._last_piece(t)
-        return piece.at(t, derivative)[1] if len(piece.series) > 1 else self.u(t, derivative + 1)
+        slab = self._last_slab(t)
+        return slab.at(t, derivative)[1] if len(slab.series) > 1 else self.u(t, derivative + 1)
 
     def setFromOptions(self, ts: PETSc.TS) -> None:
         """Read -ts_gc_scheme."""
@@ -52,7 +52,7 @@ class GalerkinCollocation:
 
     def reset(self, _: PETSc.TS) -> None:
         """Forget the problem."""
-        self._march = self._node = self._piece = self._trial = None
+        self._solver = self._node = self._slab = self._trial = None
 
     def view(self, ts: PETSc.TS, viewer: PETSc.Viewer) -> None:
         """Add the scheme, and the iterations that TS does not count for a Python type."""
@@ -63,25 +63,25 @@ class GalerkinCollocation:
             f"  Galerkin-collocation scheme {scheme}: order {2 * scheme.stages} at the nodes, "
             f"{scheme.stages} coupled stages\n"
         )
-        if march := self._march:
-            jacobian = "finite differences" if march.J is None else "assembled"
+        if solver := self._solver:
+            jacobian = "finite differences" if solver.J is None else "assembled"
             viewer.printfASCII(
-                f"  stage solves: {march.newton_iterations} Newton and "
-                f"{march.linear_iterations} linear iterations; Jacobian: {jacobian}\n"
+                f"  stage solves: {solver.newton_iterations} Newton and "
+                f"{solver.linear_iterations} linear iterations; Jacobian: {jacobian}\n"
             )
 
     def solveStep(self, ts: PETSc.TS, _: float, u: PETSc.Vec) -> None:
         """Try a step, and leave its end value in u."""
         self.setUp(ts)
         assert self._scheme is not None
-        march = self._march
+        solver = self._solver
         # A new Jacobian of the user's displaces ours from the SNES.
         displaced = _snes_matrix(ts) != self._matrix
-        if march is None or displaced or march.rule.scheme != self._scheme:
-            kept = None if march is None or displaced else march.J
-            march = self._march = March(ts, self._scheme, kept)
+        if solver is None or displaced or solver.rule.scheme != self._scheme:
+            kept = None if solver is None or displaced else solver.J
+            solver = self._solver = SlabSolver(ts, self._scheme, kept)
             self._node = None
-        self._trial = march.step(ts, self._node)
+        self._trial = solver.step(ts, self._node)
         self._matrix = _snes_matrix(ts)
         if self._trial is not None:
             u.setArray(self._trial.end.y[0])
@@ -89,31 +89,31 @@ class GalerkinCollocation:
     def adaptStep(self, ts: PETSc.TS, _: float, __: PETSc.Vec) -> float:
         """Accept the step just tried, and return the length of the next."""
         assert self._trial is not None
-        self._piece, self._node = self._trial, self._trial.end
+        self._slab, self._node = self._trial, self._trial.end
         _set_velocity(ts, self._node.y)
         return next_step(ts)
 
     def rollback(self, ts: PETSc.TS) -> None:
         """Undo the last step. PETSc restores u."""
-        assert self._piece is not None
-        self._node = self._piece.start
+        assert self._slab is not None
+        self._node = self._slab.start
         _set_velocity(ts, self._node.y)
 
     def interpolate(self, ts: PETSc.TS, t: float, u: PETSc.Vec) -> None:
         """The scheme's own polynomial. At the end of a run, v goes back to that time too."""
-        y = self._last_piece(t).at(t)
+        y = self._last_slab(t).at(t)
         u.setArray(y[0])
         if is_final_interpolation(ts, t):
             _set_velocity(ts, y)
 
-    def _last_piece(self, t: float) -> Piece:
-        piece = self._piece
-        if piece is None:
+    def _last_slab(self, t: float) -> SlabPolynomial:
+        slab = self._slab
+        if slab is None:
             raise InputError("There is no solution to evaluate yet: take a step first.")
-        start, end, slack = piece.start.time, piece.end.time, 1e-6 * piece.tau
+        start, end, slack = slab.start.time, slab.end.time, 1e-6 * slab.tau
         if not start - slack <= t <= end + slack:
             raise InputError(f"t = {t:g} is outside the last step: choose it in [{start}, {end}].")
-        return piece
+        return slab
 
 
 def _set_velocity(ts: PETSc.TS, y: Array) -> None:

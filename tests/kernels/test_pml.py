@@ -40,9 +40,9 @@ def check(equation, cells, mass, distortion, precisions, sides=("default",)):
     stored = random.normal(size=layer.store(layer.restore(None)).shape)
     motion = random.normal(size=(3, len(layer.rows), 2)) @ [1, 1j]
     ours, theirs = (
-        (z.force(S, past, *motion), z.store(z.rate(S, past, *motion).imag).ravel())
+        (z.force(S, z_known, *motion), z.store(z.rate(S, z_known, *motion).imag).ravel())
         for z in (layer, in_numpy)
-        for past in [(1 + 2j) * z.restore(stored)]
+        for z_known in [(1 + 2j) * z.restore(stored)]
     )
     for one, other in zip(ours, theirs, strict=True):
         assert distance(operators.comm, one, other) < 200 * np.finfo(float).eps

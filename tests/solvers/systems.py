@@ -117,11 +117,11 @@ class Relaxation:
     def store(self, z):
         return z[:, None]
 
-    def rate(self, s, past, u, v, a):
-        return (v - self.decay * past) / (1 + s * self.decay)
+    def rate(self, s, z_known, u, v, a):
+        return (v - self.decay * z_known) / (1 + s * self.decay)
 
-    def force(self, s, past, u, v, a):
-        return self.spring * (past + s * self.rate(s, past, u, v, a))
+    def force(self, s, z_known, u, v, a):
+        return self.spring * (z_known + s * self.rate(s, z_known, u, v, a))
 
     def diagonal(self, s):
         return np.full(self.size, self.spring * s / (1 + s * self.decay))

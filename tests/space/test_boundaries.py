@@ -5,7 +5,7 @@ import pytest
 
 from tests.space.solving import box, build, errors, nodal, order, run
 from wavegc.errors import InputError
-from wavegc.solvers.core.system import total
+from wavegc.solvers.core.system import signal_sum
 
 SQUARE = {"mesh": box("quadrilateral", 2), "space": {"degree": 2}}
 
@@ -53,7 +53,7 @@ def test_a_corner_takes_data_before_zero_and_the_later_side_before_the_earlier()
     sides = {"xmin": {"type": "dirichlet", "value": 1}, "ymin": {"type": "dirichlet", "value": 2}}
     model = build(**SQUARE, boundary=sides)
     x, y = nodal(model, lambda x, y: x), nodal(model, lambda x, y: y)
-    values = total(model.system.fixed_values, len(x), 0.0)
+    values = signal_sum(model.system.fixed_values, len(x), 0.0)
     assert np.array_equal(values, np.where(y < 1e-9, 2, np.where(x < 1e-9, 1, 0)))
     assert len(model.system.fixed) == 16
 

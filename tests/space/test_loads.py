@@ -6,13 +6,13 @@ from ufl import as_vector
 
 from tests.space.solving import box, build, nodal
 from wavegc.errors import InputError
-from wavegc.solvers.core.system import total
+from wavegc.solvers.core.system import signal_sum
 
 SQUARE = {"mesh": box("quadrilateral", 3), "space": {"degree": 2}}
 
 
 def load(model, t, derivative=0):
-    return total(model.system.loads, model.system.operators.rows, t, derivative)
+    return signal_sum(model.system.loads, model.system.operators.rows, t, derivative)
 
 
 @pytest.mark.parametrize("family", ["CG", "DG"])

@@ -101,7 +101,7 @@ class WaveProblem:
 
     def _slabs(self, state: State, time: schema.Time, solver: schema.Solver) -> Iterator[Slab]:
         V, system = self._space, self._system()
-        choice = settings.choice(V, system, self._coupled, time, solver)
+        choice = settings.choose_implicit_solver(V, system, self._coupled, time, solver)
         integrator = GalerkinIntegrator(system, settings.stepping(time), choice.solver)
         for slab in march(integrator, state):
             yield Slab(V, slab, system.operators)

@@ -51,7 +51,7 @@ class _FilterArguments(ctypes.Structure):
         ("alpha", ctypes.c_double),
         *fields(ctypes.c_int64, "batches axes"),
         *fields(ctypes.c_void_p, "metric volume moduli inertia friction reaction rates"),
-        *fields(ctypes.c_void_p, "past u v a force change"),
+        *fields(ctypes.c_void_p, "z_known u v a force change"),
     )
 
 
@@ -97,13 +97,13 @@ class CompiledFilters:
     def arranged(self, by_cell: Values) -> Values:
         return interleave(by_cell[whole_batches(np.arange(len(by_cell))).ravel()])
 
-    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
-        change = np.empty(past.shape, dtype=complex)
-        self._apply(s, change, past=past, u=u, v=v, a=a)
+    def rate(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
+        change = np.empty(z_known.shape, dtype=complex)
+        self._apply(s, change, z_known=z_known, u=u, v=v, a=a)
         return change if np.iscomplexobj(u) else change.real
 
-    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
-        force = self._apply(s, None, past=past, u=u, v=v, a=a)
+    def force(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
+        force = self._apply(s, None, z_known=z_known, u=u, v=v, a=a)
         return force if np.iscomplexobj(u) else force.real
 
     def _apply(self, s: complex, change: Values | None, **inputs: Values) -> Values:

@@ -1,7 +1,7 @@
 """Checkpoints: the state of a run, in a file that Firedrake's CheckpointFile can read too.
 
 They are written and read in parallel, on any number of ranks. docs/formats.md has the layout, and
-seal.py the checksum by which a checkpoint is validated.
+checksum.py validates a file before it is read.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.collective import on_root, together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import MESH_NAME, distribution
-from wavegc.output.checksum import damage, seal
+from wavegc.output.checksum import append_checksum, validation_error
 from wavegc.output.files import require_version
 from wavegc.output.folder import checkpoint_paths
 from wavegc.output.hdf5.cell_index import MeshMismatchError, cell_index, locate, read_rows
@@ -81,7 +81,7 @@ class StoredSolution:
 def write_checkpoint(
     path: Path, model: Model, state: State, files: dict[str, str], tally: RunTotals
 ) -> None:
-    """The file appears whole and sealed, or not at all. It asks for one field at a time."""
+    """The file appears whole, with its checksum, or not at all. Fields are fetched one by one."""
     comm = model.mesh.comm
     scalars = {name: float(value) for name, value in state.scalars.items()}
     place = float(state.time), int(state.steps), int(state.rejected)
@@ -99,11 +99,11 @@ def write_checkpoint(
     layout.attributes[FIELDS] = dict(layout.vectors)
     with replacing_together(path, comm) as partial:
         write_datasets(partial, datasets, layout.attributes, comm)
-        seal(partial, comm)
+        append_checksum(partial, comm)
 
 
 def read_record(path: Path, comm: MPI.Comm) -> CheckpointRecord:
-    """The record of a checkpoint whose seal has been checked."""
+    """The record of a checkpoint that has passed `validation_error`."""
     record = json.loads(on_root(comm, lambda: _record_text(path)))
     tally = record.pop("tally")
     tables = {name: JournalPosition(**mark) for name, mark in tally.pop("tables").items()}
@@ -128,8 +128,10 @@ def load_state(path: Path, record: CheckpointRecord, model: Model) -> State:
 
 
 def latest_fields(folder: Path, comm: MPI.Comm) -> StoredSolution:
-    """The solution in the folder's newest sound checkpoint."""
-    path = next((path for path in checkpoint_paths(folder) if not damage(path, comm)), None)
+    """The solution in the folder's newest valid checkpoint."""
+    path = next(
+        (path for path in checkpoint_paths(folder) if not validation_error(path, comm)), None
+    )
     if path is None:
         raise InputError(f"{folder} holds no sound checkpoint. Wait for the run to write one.")
     record = read_record(path, comm)

@@ -1,4 +1,4 @@
-"""A checksum at the very end of a file, where HDF5 does not look.
+"""Validating a checkpoint, by a checksum in a trailer after the end of its HDF5 data.
 
 It is checked on the raw bytes, because HDF5 and PETSc may crash or hang on a damaged file,
 the more so in parallel.
@@ -21,22 +21,22 @@ if TYPE_CHECKING:
 
 BLOCK_BYTES = 4 << 20  # The writer's stripes too, so each rank sums what it has written.
 MAGIC = b"wavegc\r\n"
-SEAL = struct.Struct("<8sQQ")  # the magic word, the number of bytes before it, their checksum
+TRAILER = struct.Struct("<8sQQ")  # the magic word, the number of bytes before it, their checksum
 
 
-def seal(path: Path, comm: MPI.Comm) -> None:
-    """Append the seal to a file that all ranks have synced and closed."""
+def append_checksum(path: Path, comm: MPI.Comm) -> None:
+    """Append the trailer to a file that all ranks have synced and closed."""
     size = on_root(comm, lambda: path.stat().st_size)
     total = checksum(path, size, comm)
     with together(comm):
         if comm.rank == stripe_owner(size, comm):
-            _append(path, SEAL.pack(MAGIC, size, total))
+            _append(path, TRAILER.pack(MAGIC, size, total))
 
 
-def damage(path: Path, comm: MPI.Comm) -> str | None:
-    """What is wrong with a sealed file, or None if nothing is. All ranks get the same answer."""
+def validation_error(path: Path, comm: MPI.Comm) -> str | None:
+    """Why the file fails its checksum, or None if it is valid. The same on all ranks."""
     try:
-        if (found := on_root(comm, lambda: _read_seal(path))) is None:
+        if (found := on_root(comm, lambda: _read_trailer(path))) is None:
             return "it is cut short, or its end has been changed"
         size, total = found
         return None if checksum(path, size, comm) == total else "its checksum is wrong"
@@ -60,11 +60,11 @@ def _append(path: Path, data: bytes) -> None:
     sync(path)
 
 
-def _read_seal(path: Path) -> tuple[int, int] | None:
-    size = path.stat().st_size - SEAL.size
+def _read_trailer(path: Path) -> tuple[int, int] | None:
+    size = path.stat().st_size - TRAILER.size
     with path.open("rb") as file, suppress(struct.error):
         file.seek(max(size, 0))
-        magic, sealed_size, total = SEAL.unpack(file.read(SEAL.size))
-        if (magic, sealed_size) == (MAGIC, size):
+        magic, stated_size, total = TRAILER.unpack(file.read(TRAILER.size))
+        if (magic, stated_size) == (MAGIC, size):
             return size, total
     return None

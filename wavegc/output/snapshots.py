@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 FILES = (INDEX, store.SNAPSHOTS, store.GRIDS)
 
-# Listing the snapshots takes longer as they grow in number: rest this many times as long.
+# Listing the snapshots takes longer as they grow in number: wait this many times as long.
 _REST = 20
 
 
@@ -85,7 +85,7 @@ class Snapshots:
             self._next_listing = start + _REST * (time.monotonic() - start)
 
     def _rewind(self) -> None:
-        """Drop what came after the checkpoint, the listing first so that it never dangles."""
+        """Drop what came after the checkpoint, the index first, so that it names no lost file."""
         (self._folder / INDEX).unlink(missing_ok=True)
         for path in self._folder.glob(store.SNAPSHOTS):
             if path >= store.snapshot_path(self._folder, self.written):

@@ -138,17 +138,15 @@ def samples_due(slab: TimeSlab, interval: float) -> range:
     return multiples_in(slab.start, slab.end, interval)
 
 
-def trace_rows(
-    passages: Sequence[SlabAtReceivers], interval: float
-) -> Iterator[NDArray[np.float64]]:
-    """Blocks of rows (time, u, v, a), for all the samples of consecutive passages.
+def trace_rows(slabs: Sequence[SlabAtReceivers], interval: float) -> Iterator[NDArray[np.float64]]:
+    """Blocks of rows (time, u, v, a), for all the samples of consecutive slabs.
 
     Many at once, since NumPy's overhead for each would rival a short step.
     """
-    starts, ends, stops = np.array([(one.start, one.end, one.due.stop) for one in passages]).T
-    coefficients = np.array([one.coefficients for one in passages])
+    starts, ends, stops = np.array([(one.start, one.end, one.due.stop) for one in slabs]).T
+    coefficients = np.array([one.coefficients for one in slabs])
     polynomials = np.eye(coefficients.shape[2])
-    due = range(passages[0].due.start, passages[-1].due.stop)
+    due = range(slabs[0].due.start, slabs[-1].due.stop)
     count = max(1, BLOCK_NUMBERS // coefficients[0].size)
     for first in due[::count]:
         numbers = np.arange(first, min(first + count, due.stop))

@@ -11,6 +11,7 @@ from typing import Any
 class Medium:
     """The coefficients of `inertia u'' + friction u' + reaction u - div flux(grad u) = f`.
 
+    `inertia` is the coefficient of the mass matrix M, and `friction` that of the damping matrix C.
     A model's medium holds discontinuous Firedrake Functions, each constant in a cell or of the
     solution's degree. A medium may also hold arrays or SymPy expressions.
     """

@@ -1,4 +1,4 @@
-"""Where a run's wall time goes, and how much of it a chore may take."""
+"""Timers for the parts of a run, and a limit on the time that optional output may take."""
 
 from __future__ import annotations
 
@@ -18,30 +18,30 @@ class Stopwatch:
         self._last = began
 
     def lap(self, part: str) -> None:
-        """Book the time since the last lap."""
+        """Add the time since the last lap to a part."""
         now = time.monotonic()
         self.seconds[part] += now - self._last
         self._last = now
 
 
 class TimeBudget:
-    """Lets a chore that can wait take a small share of the time, with `pause` seconds between.
+    """Holds a repeated task to a small share of the wall time, at least `pause` seconds apart.
 
     A head start lets a tiny run do it at every step.
     """
 
     def __init__(self, pause: float = 0.0) -> None:
         self._pause = pause
-        self._paid_off = time.monotonic() - HEAD_START_SECONDS / SHARE
-        self._rested = 0.0
+        self._within_budget_at = time.monotonic() - HEAD_START_SECONDS / SHARE
+        self._pause_ends_at = 0.0
 
     def is_due(self) -> bool:
-        return time.monotonic() >= max(self._paid_off, self._rested)
+        return time.monotonic() >= max(self._within_budget_at, self._pause_ends_at)
 
     @contextmanager
     def spending(self) -> Iterator[None]:
         start = time.monotonic()
         yield
         end = time.monotonic()
-        self._paid_off += (end - start) / SHARE
-        self._rested = end + self._pause
+        self._within_budget_at += (end - start) / SHARE
+        self._pause_ends_at = end + self._pause

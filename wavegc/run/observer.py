@@ -1,4 +1,4 @@
-"""How a run reports as it goes."""
+"""The callbacks by which a run reports its progress, notes and warnings."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a run may do with the results that its folder already holds. Nothing here writes."""
+"""Resuming: find the newest valid checkpoint, and check the case against it. Nothing is written."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from wavegc.case.schema import Case
 from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.output.checkpoints import CheckpointRecord, read_record
-from wavegc.output.checksum import checksum, damage
+from wavegc.output.checksum import checksum, validation_error
 from wavegc.output.folder import checkpoint_paths, result_paths
 from wavegc.output.journal import can_resume, is_published, journal_of
 from wavegc.output.summary import read_summary
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 # The keys that may change, because the solution so far does not depend on them.
-FREE = ("solver", "output", "time.end", "time.nodes")
+MAY_CHANGE = ("solver", "output", "time.end", "time.nodes")
 START_AGAIN = "start again with --overwrite or another --output"
 
 
@@ -42,10 +42,10 @@ def require_no_results(folder: Path, comm: MPI.Comm) -> None:
 
 
 def find_origin(folder: Path, comm: MPI.Comm, warn: Callable[[str], None]) -> ResumePoint | None:
-    """The newest sound checkpoint, or None if no run has got as far as writing one."""
+    """The newest checkpoint whose checksum and journals are valid. None if none was written."""
     faults: list[str] = []
     for path in on_root(comm, lambda: checkpoint_paths(folder)):
-        if (fault := damage(path, comm)) is None:
+        if (fault := validation_error(path, comm)) is None:
             origin = ResumePoint(path, read_record(path, comm))
             if (fault := _lost_rows(origin, comm)) is None:
                 for passed in faults:
@@ -137,7 +137,7 @@ def _differences(record: CheckpointRecord, case: Case, files: dict[str, str]) ->
 
 def _settings(case: Case) -> dict[str, Any]:
     has_receivers = case.receivers.positions or case.receivers.file or case.receivers.lines
-    free = tuple(f"{key}." for key in (*FREE, *(() if has_receivers else ("receivers",))))
+    free = tuple(f"{key}." for key in (*MAY_CHANGE, *(() if has_receivers else ("receivers",))))
     return {key: value for key, value in _leaves(case.resolved()) if not f"{key}.".startswith(free)}
 
 

@@ -19,7 +19,7 @@ def stepping(time: schema.Time) -> Stepping:
     return Stepping(scheme, time.end, time.step, time.nodes, time.tolerance, time.postprocess)
 
 
-def choice(
+def choose_implicit_solver(
     V: Any, system: System, coupled: bool, time: schema.Time, solver: schema.Solver
 ) -> SolverChoice:
     """`coupled` says that terms on facets join all of a cell's unknowns to its neighbours'."""
@@ -50,7 +50,9 @@ def choose_solver(model: Model, earlier_step: float | None = None) -> SolverChoi
     case = model.case
     if case.time.is_leapfrog:
         return choose_leapfrog(model, earlier_step)
-    return choice(model.space, model.system, case.space.family == "DG", case.time, case.solver)
+    return choose_implicit_solver(
+        model.space, model.system, case.space.family == "DG", case.time, case.solver
+    )
 
 
 def _inner_nodes(V: Any) -> list[int]:

@@ -15,11 +15,11 @@ from enum import IntEnum
 SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
 # Launchers pass one Ctrl-C on twice in quick succession; a person takes longer.
-IMPATIENCE_SECONDS = 1.0
+SECOND_INTERRUPT_SECONDS = 1.0
 
 
 class Due(IntEnum):
-    """The bits of what the ranks agree on after each step: reasons to stop, and chores."""
+    """Flags that the ranks combine after each step: reasons to stop, and output that is due."""
 
     SIGNAL = 1
     MAX_STEPS = 2
@@ -84,7 +84,7 @@ def _listen(received: threading.Event, leaving: threading.Event) -> None:
         received.set()
         if number == signal.SIGINT:
             first_interrupt = first_interrupt or time.monotonic()
-            if time.monotonic() - first_interrupt > IMPATIENCE_SECONDS:
+            if time.monotonic() - first_interrupt > SECOND_INTERRUPT_SECONDS:
                 os._exit(128 + number)
 
 

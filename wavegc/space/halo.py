@@ -86,13 +86,13 @@ class Halo:
         return rows.reshape(*nodes.shape[:-1], nodes.shape[-1] * self.components)
 
     def fetch(self, x: Values) -> Callable[[], object]:
-        """Start to fill the ghosts of x. The function that is returned completes it."""
+        """Forward scatter: start to fill the ghosts of x. The function returned completes it."""
         requests = [self.comm.Irecv(x[part], rank, _FETCH) for rank, part in self._ghosts]
         requests += [self._send(x.take(rows), rank, _FETCH) for rank, rows in self._shared]
         return lambda: MPI.Request.Waitall(requests)
 
     def give_back(self, y: Values) -> Callable[[], object]:
-        """Start to add the ghosts of y to their owners' rows; completed in the same way."""
+        """Reverse scatter: start to add the ghosts of y to their owners' rows, as in `fetch`."""
         sums = [(rank, rows, np.empty(len(rows), y.dtype)) for rank, rows in self._shared]
         requests = [self.comm.Irecv(values, rank, _RETURN) for rank, _, values in sums]
         requests += [self._send(y[part], rank, _RETURN) for rank, part in self._ghosts]

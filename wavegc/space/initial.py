@@ -10,7 +10,7 @@ from mpi4py import MPI
 from wavegc.arrays import Array, Vector
 from wavegc.collective import together
 from wavegc.solvers.core.spd_solve import solve_definite
-from wavegc.solvers.core.system import System, total
+from wavegc.solvers.core.system import System, signal_sum
 from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functionals, sampled
 from wavegc.space.quadrature.reference import Quadrature
@@ -42,7 +42,7 @@ class InitialData:
 
     def _vector(self, derivative: int) -> Vector:
         field, system = self.fields[derivative], self.system
-        boundary = total(system.fixed_values, system.operators.rows, 0.0, derivative)
+        boundary = signal_sum(system.fixed_values, system.operators.rows, 0.0, derivative)
         if field is None or field.is_zero:
             return boundary
         if self.projection == "l2":

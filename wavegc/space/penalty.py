@@ -23,7 +23,7 @@ def interior_penalty(
 ) -> Function:
     """eta · modulus, where a face's penalty is the mean of eta · modulus / h over its two cells.
 
-    Each cell pays for its own half of the mean flux, so a jump in the material between cells
+    Each cell bounds its own half of the mean flux, so a jump in the material between cells
     costs nothing. By Young's and the trace inequality, eta ≥ trace · overlap · variation / 2.
     """
     V, mesh = sampler.space, sampler.mesh

@@ -7,6 +7,7 @@ from PIL import Image
 
 from tests.output.runs import cubic, cubic_case, write_snapshots, write_traces
 from wavegc.cli.main import main
+from wavegc.output.plots import figures
 from wavegc.output.traces import history_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -15,20 +16,20 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.fixture
 def plot(monkeypatch):
     """Runs the command at a low resolution, and returns the figures that it saved."""
-    figures, save = [], Figure.savefig
+    saved, save = [], Figure.savefig
 
     def keep(figure, *args, **options):
-        figures.append(figure)
+        saved.append(figure)
         save(figure, *args, **options)
 
     def command(*args):
-        figures.clear()
+        saved.clear()
         assert main(["plot", *map(str, args)]) == 0
-        return figures
+        return saved
 
     monkeypatch.setattr(Figure, "savefig", keep)
     for name, value in (("DPI", 50), ("_STILL_PIXELS", 2000), ("_FRAME_PIXELS", 2000)):
-        monkeypatch.setattr(sheets, name, value)
+        monkeypatch.setattr(figures, name, value)
     return command
 
 

@@ -36,10 +36,10 @@ def test_adaptive_steps_beat_three_times_as_many_even_ones(scheme):
         assert 1 / 3 < slabs[-1].state.scalars["error_estimate"] / error < 3
 
 
-def test_steps_keep_to_the_ladder():
+def test_steps_are_powers_of_the_root_of_two():
     slabs = list(quiet_with_a_burst().slabs("cGP-C1(4)", end=30, step=0.5, tolerance=1e-6))
-    rungs = 2 * np.log2([(slab.end - slab.start) / 0.5 for slab in slabs[:-1]])
-    assert rungs == pytest.approx(np.round(rungs), abs=1e-6)
+    levels = 2 * np.log2([(slab.end - slab.start) / 0.5 for slab in slabs[:-1]])
+    assert levels == pytest.approx(np.round(levels), abs=1e-6)
 
 
 def test_a_burst_between_all_samples_of_a_long_step_is_seen():

@@ -1,4 +1,4 @@
-// The matched layers' filters on one stage of a slab, where z = past + s z'. The equations are in
+// The matched layers' filters on one stage of a slab, where z = z_known + s z'. The equations are in
 // space/pml/filters.py. Complex arrays are [batch][...][point][lane], with the cells' own values.
 #pragma once
 
@@ -9,7 +9,7 @@ struct FilterArguments {
     std::int64_t batches, axes;  // `axes` has a bit for each stretched axis
     // The inverse Jacobian and the medium come without |J|, as the variables have physical units.
     const double *metric, *volume, *moduli, *inertia, *friction, *reaction, *rates;
-    const double *past, *u, *v, *a;
+    const double *z_known, *u, *v, *a;
     double *force, *change;  // the force less that of the plain equation, and z' if it is wanted
 };
 
@@ -26,7 +26,7 @@ class LayerFilters {
     const FilterArguments& call;
     const Cells cells;
     const int variables = __builtin_popcount(call.axes) * (dim + 1) * size;
-    const double* past = cells.in(call.past, variables, 2);
+    const double* z_known = cells.in(call.z_known, variables, 2);
     double* change = call.change ? cells.in(call.change, variables, 2) : nullptr;
     const Factor s = Factor::of(call.s), undamped = response(Vec{} + call.alpha);
     const InverseJacobian<S> inverse{call.metric, cells};
@@ -134,7 +134,7 @@ private:
     // The z of z' = g - decay z.
     INLINE Vec filter(int number, int c, int point, Vec g, Vec decay, Factor response) const {
         const int at = ((number * components + c) * points + point) * step;
-        const Vec before = Simd::load(past + at), rate = response * (g - decay * before);
+        const Vec before = Simd::load(z_known + at), rate = response * (g - decay * before);
         if (change) Simd::store(change + at, rate);
         return before + s * rate;
     }

@@ -1,4 +1,4 @@
-"""What exports and pictures read: a mesh of Lagrange cells, and the fields on it at one time."""
+"""The input of exports and plots: a mesh of Lagrange cells, and the fields on it at one time."""
 
 from __future__ import annotations
 

@@ -87,7 +87,7 @@ def stripe_owner(position: Any, comm: MPI.Comm) -> Any:
 
 
 class _DeferredErrorFile(io.FileIO):
-    """Keeps a failed write to itself until it is left. HDF5 does not recover from one, and a
+    """Raises a failed write only when it is closed. HDF5 does not recover from one, and a
     rank must go on receiving what the others send."""
 
     _failure: OSError | None = None

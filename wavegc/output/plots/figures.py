@@ -26,7 +26,7 @@ _MOST_FRAMES, _FRAME_PIXELS = 120, 200_000
 
 
 def draw_pictures(results: Results, output: str, view: View) -> list[Path]:
-    """Draw each picture into a folder, all stills on one sheet, or the animation alone."""
+    """Draw each picture into a folder, all stills in one figure, or the animation alone."""
     path, kind = Path(output), "folder" if is_folder(output) else Path(output).suffix.lower()
     if kind not in ("folder", ".gif", *_SHEETS):
         raise InputError(

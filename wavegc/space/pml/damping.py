@@ -1,4 +1,4 @@
-"""How strongly each matched layer damps.
+"""Sets the damping of each perfectly matched layer (PML). `profile` has the constants.
 
 With p for the derivative in time, a layer stretches the axis j across it by
 

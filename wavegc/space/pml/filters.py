@@ -1,4 +1,4 @@
-"""The layers' equations in a few cells that are stretched along the same axes.
+"""The auxiliary differential equations (filters) of the layers, in a batch of cells.
 
 With J the product of all the S_j, the stretched equation is
 
@@ -47,20 +47,20 @@ class LayerFilters:
     def arranged(self, by_cell: Values) -> Values:
         return np.ascontiguousarray(np.moveaxis(by_cell, 0, -2))
 
-    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
-        """z', where z = past + s z'."""
-        return self._filtered(s, past, self.batch.gradients(u), self._inertial(u, v, a))[0]
+    def rate(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
+        """z', where z = z_known + s z'."""
+        return self._filtered(s, z_known, self.batch.gradients(u), self._inertial(u, v, a))[0]
 
-    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+    def force(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
         """The stretched equation's force less the plain one's."""
         gradient, inertial = self.batch.gradients(u), self._inertial(u, v, a)
         plain = self._terms(gradient, inertial)
-        extra = self._filtered(s, past, gradient, inertial)[1] - plain
+        extra = self._filtered(s, z_known, gradient, inertial)[1] - plain
         flux = extra[:-1].swapaxes(0, 1)
         return self.batch.against_gradients(flux) + self.batch.against_basis(extra[-1])
 
     def couplings(self, s: complex) -> CellMatrices:
-        """L(s), the force for each basis function when the filters have no past."""
+        """L(s), the force for each basis function when the filter variables start from zero."""
         S = np.moveaxis(self.stretch(self.batch.points, s), -1, 0)
         J = S.prod(axis=0)
         return CellMatrices(
@@ -68,13 +68,13 @@ class LayerFilters:
         )
 
     def _filtered(
-        self, s: complex, past: Values, gradient: Values, inertial: Values
+        self, s: complex, z_known: Values, gradient: Values, inertial: Values
     ) -> tuple[Values, Values]:
-        """The filters' rates, and the stretched fluxes and inertial force. Spoils `gradient`."""
-        alpha, rates = self.stretch.alpha, np.empty(past.shape, gradient.dtype)
+        """The rates, and the stretched fluxes and inertial force. Overwrites `gradient`."""
+        alpha, rates = self.stretch.alpha, np.empty(z_known.shape, gradient.dtype)
 
         def run(row: int, slot: int, g: Values, decay: Array | float, gain: Array) -> None:
-            start, rate = past[row, slot], rates[row, slot]
+            start, rate = z_known[row, slot], rates[row, slot]
             np.multiply(g - decay * start, 1 / (1 + s * decay), out=rate)
             g += gain * (start + s * rate)
 

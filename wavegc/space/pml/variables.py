@@ -33,10 +33,10 @@ class FilterPatch(Protocol):
     def arranged(self, by_cell: Values) -> Values:
         """An array [cell, ...] in the order that `rate` and `force` take and give."""
 
-    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
-        """z', where z = past + s z'."""
+    def rate(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
+        """z', where z = z_known + s z'."""
 
-    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+    def force(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
         """The stretched equation's force less the plain one's."""
 
 
@@ -81,25 +81,30 @@ class LayerVariables:
         stored.ravel()[self._places] = z
         return stored
 
-    def rate(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+    def rate(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
         rates = np.empty(len(self._places), u.dtype)
-        for patch, _, piece, inputs in self._inputs(past, u, v, a):
+        for patch, _, piece, inputs in self._inputs(z_known, u, v, a):
             rates[piece] = patch.rate(s, *inputs).ravel()
         return rates
 
-    def force(self, s: complex, past: Values, u: Values, v: Values, a: Values) -> Values:
+    def force(self, s: complex, z_known: Values, u: Values, v: Values, a: Values) -> Values:
         force = np.zeros(self._halo.local_rows, u.dtype)
-        for patch, rows, _, inputs in self._inputs(past, u, v, a):
+        for patch, rows, _, inputs in self._inputs(z_known, u, v, a):
             np.add.at(force, rows.ravel(), patch.force(s, *inputs).ravel())
         return self._halo.summed(force)
 
     def _inputs(
-        self, past: Values, *fields: Values
+        self, z_known: Values, *fields: Values
     ) -> Iterator[tuple[FilterPatch, Indices, slice, list[Values]]]:
-        """For each patch: its rows, its piece of z, and its part of the past and of each field."""
+        """For each patch: its rows, its slice of z, and its part of `z_known` and of each field."""
         local = [self._with_ghosts(field) for field in fields]
         for patch, rows, piece, shape in self._patches:
-            yield patch, rows, piece, [past[piece].reshape(shape), *(x.take(rows) for x in local)]
+            yield (
+                patch,
+                rows,
+                piece,
+                [z_known[piece].reshape(shape), *(x.take(rows) for x in local)],
+            )
 
     def _with_ghosts(self, owned: Values) -> Values:
         if self._halo.silent:

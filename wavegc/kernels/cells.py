@@ -125,12 +125,20 @@ def mass_diagonals(problem: Discretisation) -> dict[str, Array]:
 
 def stiffness_diagonal(problem: Discretisation) -> Array:
     """The local diagonal of the term of K that has the gradients."""
-    law, diagonal = problem.equation.law, np.zeros(problem.layout.halo.local_rows)
-    coefficients = _laplacian_coefficients if law.is_laplacian else _general_coefficients
+    diagonal = np.zeros(problem.layout.halo.local_rows)
     for cells, medium, _, P in problem.samples():
-        A = coefficients(law, law.moduli(medium, problem.dim), P, problem.rectangular)
+        A = gradient_coefficients(problem, medium, P)
         problem.add(diagonal, problem.layout.nodes[cells], _diagonal(A, problem.line))
     return diagonal
+
+
+def gradient_coefficients(
+    problem: Discretisation, medium: Medium, P: Array
+) -> dict[tuple[int, int], Array]:
+    """What multiplies ∂a u ∂b v within one component, as [component, cell, q, ..., q], a ≤ b."""
+    law = problem.equation.law
+    coefficients = _laplacian_coefficients if law.is_laplacian else _general_coefficients
+    return coefficients(law, law.moduli(medium, problem.dim), P, problem.rectangular)
 
 
 def masses(medium: Medium, volume: Array) -> dict[str, list[Array]]:

@@ -132,11 +132,17 @@ def compile_kernel(
     problem: Discretisation, constants: Constants, headers: tuple[str, ...], dtype: np.dtype[Any]
 ) -> ctypes.CDLL:
     """The last of the headers says what the kernel exports. Collective."""
-    source = header_text("simd", f"laws/{problem.equation.law.name}", *_HEADERS, *headers)
-    source += _INSTANCE.format(number=_NUMBERS[dtype.char], constants=declarations(constants))
+    law = f"laws/{problem.equation.law.name}"
+    source = kernel_source(("simd", law, *_HEADERS, *headers), constants, dtype)
     name = f"{headers[-1]}-{problem.dim}d-q{constants['n'] - 1}-{dtype.name}"
     with together(problem.layout.halo.comm):
         return compile_library(source, name)
+
+
+def kernel_source(headers: tuple[str, ...], constants: Constants, dtype: np.dtype[Any]) -> str:
+    """The headers, and their instance for these constants and this type of number."""
+    instance = _INSTANCE.format(number=_NUMBERS[dtype.char], constants=declarations(constants))
+    return header_text(*headers) + instance
 
 
 def declarations(constants: Constants) -> str:

@@ -96,6 +96,13 @@ struct Simd {
         }
     };
 
+    // One number a cell, as it stands in a vector.
+    static INLINE Factor factor(const Real* from) {
+        const Vec z = load(from);
+        if constexpr (parts == 1) return {z, Vec{}};
+        else return {part<0>(z, Lanes{}), Factor::of({0, 1}).im * part<1>(z, Lanes{})};
+    }
+
     // Transposes a square of numbers in log₂(cells) rounds, each of which swaps blocks.
     template <int block = 1>
     static INLINE void transpose(Vec (&v)[cells]) {
@@ -133,6 +140,11 @@ private:
     template <int... lane>
     static INLINE Vec swap_parts(Vec v, std::integer_sequence<int, lane...>) {
         return shuffle<(lane ^ 1)...>(v, v);
+    }
+
+    template <int which, int... lane>
+    static INLINE Vec part(Vec v, std::integer_sequence<int, lane...>) {
+        return shuffle<(lane / 2 * 2 + which)...>(v, v);
     }
 
     template <int width, int... lane>

@@ -6,6 +6,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FOLDERS = "wavegc|solvers|preconditioners|tests|jobs|scripts|benchmarks|demos"
+GENERATED = {"benchmarks/results/"}
 
 
 def prose(page):
@@ -34,7 +35,7 @@ def test_every_path_of_the_source_exists():
     text = "\n".join(map(prose, PAGES))
     paths = set(re.findall(rf"`((?:{FOLDERS})/[\w./-]*)`", text))
     assert "wavegc/cli/" in paths
-    assert [path for path in paths if not (ROOT / path).exists()] == []
+    assert [path for path in paths - GENERATED if not (ROOT / path).exists()] == []
 
 
 def test_the_architecture_page_names_every_package():

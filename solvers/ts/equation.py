@@ -10,6 +10,7 @@ from wavegc.arrays import Array
 from wavegc.errors import InputError
 
 EPSILON = np.finfo(float).eps
+_KEPT = "wavegc_jacobian"
 
 
 def state_vectors(ts: PETSc.TS) -> list[PETSc.Vec]:
@@ -22,6 +23,16 @@ def state_vectors(ts: PETSc.TS) -> list[PETSc.Vec]:
 
 def jacobian_matrix(ts: PETSc.TS) -> PETSc.Mat | None:
     """The matrix that the user's Jacobian callback fills, if there is one with entries to read."""
+    snes = ts.getSNES()
+    held = snes.getJacobian()[1]  # After TSReset there is none.
+    if kept := ts.getAttr(_KEPT):
+        J, stages = kept
+        fits = J is not None and J.getSizes()[0] == state_vectors(ts)[0].getSizes()
+        if ts.comm.tompi4py().allreduce(fits, op=min) and (not held or held == stages):
+            return J
+        if held and held == stages:
+            return None
+        snes.setDM(ts.getDM())  # PETSc makes a missing matrix from it.
     if ts.getAttr("__i2jacobian__") or ts.getAttr("__ijacobian__"):
         matrices = ts.getIJacobian()[:2]
     elif ts.getAttr("__rhsjacobian__") and _is_explicit(ts):
@@ -31,6 +42,11 @@ def jacobian_matrix(ts: PETSc.TS) -> PETSc.Mat | None:
     # Without a type or with these, a matrix has no rows to read.
     opaque = (None, "python", "shell", "mffd", "nest")
     return matrices[0] if matrices[0] and matrices[0].getType() not in opaque else None
+
+
+def keep_jacobian(ts: PETSc.TS, J: PETSc.Mat | None) -> None:
+    """The stages' matrix displaces the user's from the SNES. The TS outlives a context."""
+    ts.setAttr(_KEPT, (J, ts.getSNES().getJacobian()[1]))
 
 
 def _is_explicit(ts: PETSc.TS) -> bool:

@@ -62,7 +62,10 @@ class Newton:
     def solve(self, snes: PETSc.SNES, equations: NonlinearSystem) -> Array:
         """The last iterate. The SNES knows whether it is a solution."""
         self._x.setArray(equations.guess.T.ravel())
+        # Each callback that the user gives the TS takes the place of one of ours.
         snes.setFunction(self._residual, self._f)
+        if self._matrix is not None:
+            snes.setJacobian(self._jacobian)
         atol = snes.atol
         self._equations, snes.atol = equations, max(atol, equations.floor)
         try:
@@ -110,8 +113,9 @@ def _tighten(snes: PETSc.SNES, assembled: bool) -> None:
     """Replace those of PETSc's defaults that would cost the scheme its accuracy."""
     ksp = snes.getKSP()
     options = PETSc.Options(ksp.getOptionsPrefix())
-    if ksp.rtol == PETSC_KSP_RTOL and not options.hasName("ksp_rtol"):
+    if ksp.rtol in (PETSC_KSP_RTOL, ksp.getAttr("wavegc_rtol")) and not options.hasName("ksp_rtol"):
         ksp.rtol = ASSEMBLED_RTOL if assembled else DIFFERENCED_RTOL
+        ksp.setAttr("wavegc_rtol", ksp.rtol)
     if not assembled and not options.hasName("ksp_gmres_restart"):
         ksp.setGMRESRestart(UNPRECONDITIONED_RESTART)
 

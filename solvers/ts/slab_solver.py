@@ -11,7 +11,7 @@ from wavegc.arrays import Array
 from wavegc.solvers.core.failure import SolveError
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.ts.conditions import at_node, collocation, stage_values
-from wavegc.solvers.ts.equation import Residual, jacobian_matrix, state_vectors
+from wavegc.solvers.ts.equation import Residual, jacobian_matrix, keep_jacobian, state_vectors
 from wavegc.solvers.ts.newton import Newton
 from wavegc.solvers.ts.tableau import basis, lifts, tableau
 
@@ -51,9 +51,9 @@ class SlabPolynomial:
 class SlabSolver:
     """The solvers of one problem and scheme. The TS's own SNES takes the stage equations."""
 
-    def __init__(self, ts: PETSc.TS, scheme: Scheme, J: PETSc.Mat | None = None) -> None:
+    def __init__(self, ts: PETSc.TS, scheme: Scheme) -> None:
         self.rule = tableau(scheme)
-        self.J = J or jacobian_matrix(ts)
+        self.J = jacobian_matrix(ts)
         self.newton_iterations = self.linear_iterations = 0
         u, snes = state_vectors(ts)[0], ts.getSNES()
         options = PETSc.Options(snes.getOptionsPrefix())
@@ -67,6 +67,7 @@ class SlabSolver:
         self._mass_snes.setTolerances(rtol=1e-12, stol=1e-10)
         self._mass = Newton(self._mass_snes, u, 1, assembled)
         self._mass_snes.setFromOptions()
+        keep_jacobian(ts, self.J)
 
     def step(self, ts: PETSc.TS, last: NodeValues | None) -> SlabPolynomial | None:
         """The slab from the TS's present state, or None if its SNES fails."""
@@ -74,6 +75,7 @@ class SlabSolver:
         t, tau, rule = ts.getTime(), ts.getTimeStep(), self.rule
         start = self._start(F, t, tau, np.array([x.array_r for x in state_vectors(ts)]), last)
         W = self._stages.solve(snes, collocation(F, rule, t, tau, start.y))
+        keep_jacobian(ts, self.J)  # A SNES may make its matrices only as it solves.
         self.newton_iterations += snes.getIterationNumber()
         self.linear_iterations += snes.getLinearSolveIterations()
         if snes.getConvergedReason() < 0:

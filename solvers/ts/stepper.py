@@ -24,7 +24,7 @@ class GalerkinCollocation:
     def __init__(self, scheme: str | None = None) -> None:
         self._scheme = None if scheme is None else Scheme.parse(scheme)
         self._solver: SlabSolver | None = None
-        self._matrix = 0
+        self._matrix: PETSc.Mat | None = None  # the SNES's, after our last step
         self._node: NodeValues | None = None
         self._slab: SlabPolynomial | None = None
         self._trial: SlabPolynomial | None = None
@@ -39,7 +39,8 @@ class GalerkinCollocation:
         return slab.at(t, derivative)[1] if len(slab.series) > 1 else self.u(t, derivative + 1)
 
     def setFromOptions(self, ts: PETSc.TS) -> None:
-        """Read -ts_gc_scheme."""
+        """Read -ts_gc_scheme. The SNES reads its options next, so it must be fitted again."""
+        self._matrix = None
         options = PETSc.Options(ts.getOptionsPrefix())
         if options.hasName("ts_gc_scheme"):
             self._scheme = Scheme.parse(options.getString("ts_gc_scheme", ""))
@@ -52,7 +53,7 @@ class GalerkinCollocation:
 
     def reset(self, _: PETSc.TS) -> None:
         """Forget the problem."""
-        self._solver = self._node = self._slab = self._trial = None
+        self._solver = self._matrix = self._node = self._slab = self._trial = None
 
     def view(self, ts: PETSc.TS, viewer: PETSc.Viewer) -> None:
         """Add the scheme, and the iterations that TS does not count for a Python type."""
@@ -76,10 +77,8 @@ class GalerkinCollocation:
         assert self._scheme is not None
         solver = self._solver
         # A new Jacobian of the user's displaces ours from the SNES.
-        displaced = _snes_matrix(ts) != self._matrix
-        if solver is None or displaced or solver.rule.scheme != self._scheme:
-            kept = None if solver is None or displaced else solver.J
-            solver = self._solver = SlabSolver(ts, self._scheme, kept)
+        if solver is None or self._matrix is None or _snes_matrix(ts) != self._matrix:
+            solver = self._solver = SlabSolver(ts, self._scheme)
             self._node = None
         self._trial = solver.step(ts, self._node)
         self._matrix = _snes_matrix(ts)
@@ -121,5 +120,5 @@ def _set_velocity(ts: PETSc.TS, y: Array) -> None:
         v.setArray(y[1])
 
 
-def _snes_matrix(ts: PETSc.TS) -> int:
-    return int(ts.getSNES().getJacobian()[1].handle)
+def _snes_matrix(ts: PETSc.TS) -> PETSc.Mat:
+    return ts.getSNES().getJacobian()[1]

@@ -5,6 +5,11 @@
 warned=false
 trap 'warned=true' USR1
 
+# A job that asks for nodes may be told only each node's share, such as 32(x3),16.
+if [[ -z ${SLURM_NTASKS:-} ]]; then
+  SLURM_NTASKS=$(($(sed -E 's/\(x([0-9]+)\)/*\1/g; s/,/+/g' <<<"${SLURM_TASKS_PER_NODE:-1}")))
+fi
+
 # shellcheck source=jobs/site.sh
 source "${WAVEGC_SITE:-$WAVEGC_JOBS/site.sh}"
 load_modules
@@ -14,6 +19,7 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 wavegc=("${launcher[@]}" "${container[@]}" "$bin/wavegc")
 STOPPED=75
+grace=${grace:-24} # A site.sh need not set it.
 
 # Set the array `settings` to the --set options that overrides.py gives for these arguments.
 read_settings() {
@@ -37,18 +43,25 @@ requeue() {
 
 # `wavegc run --resume ARGUMENT...`, requeued if it stops early, but not after a scancel.
 run_until_finished() {
-  local run status=0 terminated=false passed_on=false
-  # After a SIGTERM, mpiexec waits this long twice and then kills its ranks: by default 1 s, too
-  # little for a checkpoint. SLURM allows 30 s in all. The price: it also waits after a status 75.
-  export OMPI_MCA_odls_base_sigkill_timeout=${OMPI_MCA_odls_base_sigkill_timeout:-12}
-  trap 'terminated=true' TERM # SLURM sends that one to the ranks too.
-  "${wavegc[@]}" run --resume "$@" &
+  local run status=0 terminated=false passed_on=false deadline shield=()
+  # SLURM's SIGTERM goes to every process, and launchers answer it by killing their ranks too soon
+  # for a checkpoint. Open MPI 5 has no setting for that, so the launcher must not see the signal.
+  if ((${#launcher[@]})) && env --block-signal=TERM true 2>/dev/null; then
+    shield=(env --block-signal=TERM)
+  fi
+  # Open MPI 4's daemons on other nodes do see it, and then wait this long twice.
+  export OMPI_MCA_odls_base_sigkill_timeout=${OMPI_MCA_odls_base_sigkill_timeout:-$((grace / 2))}
+  trap 'terminated=true deadline=${deadline:-$((SECONDS + grace))}' TERM
+  "${shield[@]}" "${wavegc[@]}" run --resume "$@" &
   run=$!
   # Not `wait` alone, which loses the status when a signal comes just as the run ends.
   while sleep 0.5 || true; kill -0 "$run" 2>/dev/null; do
-    if $warned && ! $passed_on; then
+    if { $warned || $terminated; } && ! $passed_on; then
       kill -USR1 "$run" || true
       passed_on=true
+    fi
+    if $terminated && ((SECONDS >= deadline)); then
+      kill -KILL "$run" || true
     fi
   done
   wait "$run" || status=$?

@@ -2,7 +2,6 @@
 # One case, however long: shortly before the time limit the job checkpoints and requeues itself.
 # Usage: jobs/submit.sh [SBATCH OPTION...] jobs/run.sbatch CASE FOLDER [WAVEGC RUN OPTION...]
 #SBATCH --job-name=wavegc
-#SBATCH --ntasks=2
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:USR1@300
 #SBATCH --requeue

@@ -9,7 +9,7 @@
 # shellcheck source=jobs/common.sh
 source "${WAVEGC_JOBS:?submit this script with jobs/submit.sh}/common.sh"
 
-ranks=${SLURM_NTASKS:?submit this script with --ntasks=N}
+ranks=$SLURM_NTASKS
 case ${1:-} in
   strong) settings=() ;;
   weak) read_settings weak "${2:?give a case file}" "$ranks" ;;

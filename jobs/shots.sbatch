@@ -3,7 +3,6 @@
 # form of a station file, and writes FOLDER/shot-000N. Each task requeues itself like run.sbatch.
 # Usage: jobs/submit.sh --array=1-COUNT jobs/shots.sbatch CASE SHOTS FOLDER [WAVEGC RUN OPTION...]
 #SBATCH --job-name=wavegc-shots
-#SBATCH --ntasks=1
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:USR1@300
 #SBATCH --requeue

@@ -22,5 +22,8 @@ container=()
 # A run that is still unfinished after so many requeues is given up; its checkpoint stays.
 max_requeues=100
 
+# The seconds that a run has for its checkpoint after a SIGTERM. Keep it under SLURM's KillWait.
+grace=24
+
 # Compiled kernels, by default in ~/.cache/wavegc.
 # export WAVEGC_CACHE=$SCRATCH/wavegc-cache

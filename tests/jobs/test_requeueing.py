@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,16 @@ JOBS = Path(__file__).resolve().parents[2] / "jobs"
 STOPS = "trap 'exit 75' USR1 TERM; echo ready; for _ in {1..600}; do sleep 0.05; done"
 LINGERS = "trap 'echo warned' USR1; echo ready; for _ in {1..600}; do sleep 0.05; done"
 
+# As Open MPI 5's mpiexec: it passes SIGUSR1 on, and answers SIGTERM by killing its rank.
+HASTY_LAUNCHER = """
+import signal, subprocess, sys
+rank = subprocess.Popen(["env", "--default-signal", *sys.argv[1:]], start_new_session=True)
+signal.signal(signal.SIGTERM, lambda *_: rank.kill())
+signal.signal(signal.SIGUSR1, lambda *_: rank.send_signal(signal.SIGUSR1))
+print("launched", flush=True)
+sys.exit(rank.wait())
+"""
+
 
 @pytest.fixture
 def start(tmp_path):
@@ -20,10 +31,11 @@ def start(tmp_path):
         (tmp_path / name).write_text(f"#!/usr/bin/env bash\n{text}\n")
         (tmp_path / name).chmod(0o755)
 
-    def start(run, *args, **slurm):
+    def start(run, *args, site="launcher=()", **slurm):
+        script("mpiexec", 'echo "$1 $2"')
         script("wavegc", run)
         script("scontrol", 'echo "scontrol $*"')
-        script("site.sh", f"source '{JOBS}/site.sh'; launcher=(); bin='{tmp_path}'")
+        script("site.sh", f"source '{JOBS}/site.sh'; {site}; bin='{tmp_path}'")
         environment = {
             "PATH": f"{tmp_path}:{os.environ['PATH']}",
             "WAVEGC_JOBS": str(JOBS),
@@ -88,3 +100,28 @@ def test_a_run_overtaken_by_the_time_limit_is_requeued(start):
     assert job.stdout.readline() == "warned\n"
     os.killpg(job.pid, signal.SIGTERM)
     assert outcome(job) == (128 + signal.SIGTERM, ["scontrol requeue 7"])
+
+
+@pytest.mark.parametrize(
+    ("slurm", "ranks"),
+    [
+        ({"SLURM_NTASKS": "5", "SLURM_TASKS_PER_NODE": "8"}, 5),
+        ({"SLURM_TASKS_PER_NODE": "32(x3),16,2(x2)"}, 116),
+        ({}, 1),
+    ],
+)
+def test_a_job_has_the_ranks_that_were_asked_for(start, slurm, ranks):
+    assert start("", site=":", **slurm).communicate(timeout=60)[0] == f"-n {ranks}\n"
+    assert not any("#SBATCH --n" in path.read_text() for path in JOBS.glob("*.sbatch"))
+
+
+@pytest.mark.parametrize(
+    ("seconds", "grace", "status"), [(1, 20, 75), (4, 1, 128 + signal.SIGKILL)]
+)
+def test_a_cancelled_run_has_its_grace_under_any_launcher(start, tmp_path, seconds, grace, status):
+    (tmp_path / "launcher.py").write_text(HASTY_LAUNCHER)
+    site = f"launcher=('{sys.executable}' '{tmp_path}/launcher.py'); grace={grace}"
+    job = start(STOPS.replace("exit 75", f"sleep {seconds}; exit 75"), site=site)
+    assert {job.stdout.readline(), job.stdout.readline()} == {"launched\n", "ready\n"}
+    os.killpg(job.pid, signal.SIGTERM)
+    assert outcome(job) == (status, [])

@@ -77,7 +77,7 @@ def test_a_requeued_job_ends_with_the_traces_of_an_unbroken_run(wavegc, monkeypa
     Path("site.sh").write_text(f"source '{JOBS}/site.sh'; launcher=({launcher})")
     monkeypatch.setenv("WAVEGC_SITE", str(Path("site.sh").absolute()))
     long = ("--set", "time.end=60", "--set", "output.checkpoint_steps=200")
-    job = submit(JOBS / "run.sbatch", "case.toml", "job", *long)
+    job = submit("--nodes=1", "--ntasks-per-node=2", JOBS / "run.sbatch", "case.toml", "job", *long)
     wait_until(lambda: has_stepped("job"))
     call("scancel", "--batch", "--signal=USR1", job)
     drain()
@@ -92,7 +92,7 @@ def test_a_requeued_job_ends_with_the_traces_of_an_unbroken_run(wavegc, monkeypa
 
 def test_the_time_limit_requeues_and_scancel_does_not():
     endless = ("--set", "time.end=1e5", "--set", "receivers.interval=1")
-    limit = ("--time=2", "--signal=B:USR1@60")
+    limit = ("--ntasks=2", "--time=2", "--signal=B:USR1@60")
     job = submit(*limit, JOBS / "run.sbatch", "case.toml", "job", *endless)
     wait_until(lambda: "Requeueing" in log())
     first = read_summary("job")

@@ -184,4 +184,14 @@ def test_a_thin_wall_is_accepted_where_one_of_its_sides_is_in_a_group(tmp_path):
     tagged = partial(write, tmp_path / "wall.msh", parts)
     assert [7 in ids for ids in valid_mesh(tagged(lines=wall)).groups.thin_walls] == [True]
     assert_verdict(tagged(lines=wall[:1]), TOUCH)
+    assert_verdict(tagged(lines=[*wall, (0, (0, 0), (0.5, 0))]), TOUCH)  # with an outer side
     assert_verdict(tagged(lines=[(0, (0.5, 0), (1, 0)), (0, (0.5, 1), (1, 1))]), TOUCH)
+
+
+def test_a_slit_in_one_body_may_share_its_group_with_outer_sides(tmp_path):
+    """The right block is joined below y = 0.5, and a shift of 1e-12 parts its nodes above."""
+    right = block("quadrilateral", *beside(1, counts=2))
+    right[..., 0] += 1e-12 * (right[..., 1] > 0.5)
+    body = np.concatenate([block("quadrilateral", *UNIT), right])
+    lines = [(0, (1, 0.5), (1, 1)), (0, (0, 0), (0.5, 0))]
+    assert valid_mesh(write(tmp_path / "slit.msh", [body], lines=lines)).groups.thin_walls

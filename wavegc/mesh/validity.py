@@ -6,6 +6,7 @@ import hashlib
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,8 +44,9 @@ def _read_and_check(path: Path, digest: bytes) -> GmshMesh:
     if len(mesh.walls) > _MANY_WALLS:
         # If no cells share nodes, every facet is a wall, and a sample shows it much sooner.
         _refuse_contacts(mesh, search, *search.at_some_centres(_MANY_WALLS // 10))
-    thin_walls = _refuse_contacts(mesh, search, *search.everywhere())
-    return replace(mesh, groups=replace(mesh.groups, thin_walls=thin_walls))
+    overlaps, contacts = search.everywhere()
+    _refuse_contacts(mesh, search, overlaps, contacts)
+    return replace(mesh, groups=replace(mesh.groups, thin_walls=_thin_walls(mesh, contacts)))
 
 
 def _orientations(maps: CellMaps) -> Array:
@@ -92,24 +94,50 @@ def _turning_sense(facets: Indices) -> Indices:
 
 def _refuse_contacts(
     mesh: GmshMesh, search: ContactSearch, overlaps: Array, contacts: Contacts
-) -> dict[tuple[int, int], str]:
-    """Returns `PhysicalGroups.thin_walls`: parts may touch where a physical group says so."""
+) -> None:
+    """Parts may touch only where a physical group says so."""
     if len(overlaps):
         raise MshError(
             f"its cells overlap near {describe(search.middle_of(overlaps))}: two parts cross, one "
             f"lies in the other, or they touch along a curve without sharing nodes. {JOIN_PARTS}"
         )
-    ids = mesh.wall_ids[contacts.walls]
     tagged_ids = [i for group in mesh.groups.facets.values() for i in group]
-    is_meant = np.asarray(np.isin(ids, tagged_ids).any(axis=1))
+    _require_meant(mesh, contacts, np.isin(mesh.wall_ids[contacts.walls], tagged_ids).any(axis=1))
+
+
+def _thin_walls(mesh: GmshMesh, contacts: Contacts) -> dict[tuple[int, int], str]:
+    """A wall that cuts the mesh in two needs its own group: one of all sides holds it by chance."""
+    if not len(contacts.walls):
+        return {}
+    ids, outer = (
+        mesh.wall_ids[contacts.walls],
+        set(np.delete(mesh.wall_ids, contacts.walls.ravel())),
+    )
+    own_ids = [i for group in mesh.groups.facets.values() if outer.isdisjoint(group) for i in group]
+    ours, theirs = _bodies(mesh)[contacts.walls].T
+    _require_meant(mesh, contacts, np.isin(ids, own_ids).any(axis=1) | (ours == theirs))
+    pairs, pair_of = np.unique(np.sort(ids), axis=0, return_inverse=True)
+    return {(a, b): _place(mesh, contacts, pair_of == i) for i, (a, b) in enumerate(pairs.tolist())}
+
+
+def _bodies(mesh: GmshMesh) -> Indices:
+    """For each wall, a number that it shares with those that a wave can reach from it."""
+    from scipy.sparse import coo_array, csgraph
+
+    facets = mesh.facet_numbers
+    ends, count = (np.repeat(facets[:, 0], facets.shape[1]), facets.ravel()), facets.max() + 1
+    links = coo_array((np.ones(facets.size), ends), (count, count))
+    labels = csgraph.connected_components(links, directed=False)[1]
+    return np.asarray(labels[facets[np.bincount(facets.ravel())[facets] == 1]])
+
+
+def _require_meant(mesh: GmshMesh, contacts: Contacts, is_meant: Any) -> None:
     if not is_meant.all():
         raise MshError(
             f"two parts touch {_place(mesh, contacts, ~is_meant)} without sharing nodes, so no "
             f"wave could cross. {JOIN_PARTS} If a thin wall is meant there, put it in a physical "
-            "group."
+            "group of its own."
         )
-    pairs, pair_of = np.unique(np.sort(ids), axis=0, return_inverse=True)
-    return {(a, b): _place(mesh, contacts, pair_of == i) for i, (a, b) in enumerate(pairs.tolist())}
 
 
 def _place(mesh: GmshMesh, contacts: Contacts, chosen: Indices) -> str:

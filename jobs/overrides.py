@@ -8,16 +8,16 @@ from sympy import factorint
 
 from wavegc.case.load import load_case
 from wavegc.case.schema import Case
+from wavegc.case.stations import stations_in
 from wavegc.errors import InputError
-from wavegc.readers.stations import read_stations
 
 
 def shot(case: Case, shots: Path, number: int) -> dict[str, object]:
     """Move the first source to a position in a file of shots, counted from 1."""
     if not case.sources or case.sources[0].position is None:
         raise InputError("the case's first [[source]] must have a position for the shots to move")
-    box = case.mesh.box
-    _, positions = read_stations(shots, len(case.sources[0].position), box[1][-1] if box else None)
+    place, depth = case.sources[0].position, case.sources[0].depth
+    _, positions = stations_in(shots, case, len(place) + (depth is not None), depth)
     if not 1 <= number <= len(positions):
         raise InputError(f"{shots} has no shot {number}; submit with --array=1-{len(positions)}")
     return {"source.0.position": positions[number - 1]}

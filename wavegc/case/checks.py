@@ -8,7 +8,8 @@ from typing import Any
 
 from wavegc.case.grids import Grid
 from wavegc.case.material import Region
-from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case, ReceiverLine
+from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case
+from wavegc.case.surfaces import HeightGrid
 from wavegc.case.values import CaseTable, Mistake
 from wavegc.errors import InputError, nearest
 from wavegc.formulas.formula import Formula
@@ -38,6 +39,7 @@ def check_consistency(case: Case) -> None:
     _check_leapfrog(case)
     _check_material(case)
     _check_sources(case)
+    _check_depths(case)
     _check_matched_layers(case)
     _check_exact(case)
     _check_output_limits(case)
@@ -96,6 +98,19 @@ def _check_dimension(case: Case, dim: int) -> None:
     for key, point in _points(case):
         if point is not None and len(point) != dim:
             raise Mistake(key, f"it has {len(point)} entries, but the mesh is {dim}D; give {dim}")
+    for key, place, depth in _places(case):
+        _check_place(case, key, len(place), depth, dim)
+
+
+def _check_place(case: Case, key: str, count: int, depth: float | None, dim: int) -> None:
+    if depth is None and count != dim:
+        cure = f"give {dim}" + ", or add depth" * (count == dim - 1 and case.mesh.file is None)
+        raise Mistake(key, f"it has {count} entries, but the mesh is {dim}D; {cure}")
+    if depth is not None and count != dim - 1:
+        wanted = ", ".join("xy"[: dim - 1])
+        raise Mistake(
+            key, f"depth gives the last coordinate; write only [{wanted}], or remove depth"
+        )
 
 
 def _check_components(case: Case, key: str, count: int, dim: int) -> None:
@@ -108,15 +123,34 @@ def _check_components(case: Case, key: str, count: int, dim: int) -> None:
 
 def _points(case: Case) -> Iterator[tuple[str, tuple[Any, ...] | None]]:
     for i, source in enumerate(case.sources):
-        for name in ("position", "direction", "moment"):
+        for name in ("direction", "moment"):
             yield f"source.{i}.{name}", getattr(source, name)
-    for i, position in enumerate(case.receivers.positions):
-        yield f"receivers.positions.{i}", position
     for key, value in entries(case):
-        if isinstance(value, ReceiverLine):
-            yield from ((f"{key}.from", value.start), (f"{key}.to", value.stop))
-        elif isinstance(value, Grid):
+        if isinstance(value, Grid) and not isinstance(value, HeightGrid):
             yield f"{key}.spacing", value.spacing
+
+
+def _places(case: Case) -> Iterator[tuple[str, tuple[float, ...], float | None]]:
+    """Where sources and receivers stand, and at which depth if that is given."""
+    for i, source in enumerate(case.sources):
+        if source.position is not None:
+            yield f"source.{i}.position", source.position, source.depth
+    table = case.receivers
+    for i, position in enumerate(table.positions):
+        yield f"receivers.positions.{i}", position, table.depth
+    for i, line in enumerate(table.lines):
+        yield f"receivers.line.{i}.from", line.start, table.depth
+        yield f"receivers.line.{i}.to", line.stop, table.depth
+
+
+def _check_depths(case: Case) -> None:
+    tables = {f"source.{i}": source.depth for i, source in enumerate(case.sources)}
+    for key, depth in (tables | {"receivers": case.receivers.depth}).items():
+        if depth is not None and case.mesh.file:
+            raise Mistake(
+                f"{key}.depth",
+                "it counts from the upper side of a box; on a Gmsh mesh, give all coordinates",
+            )
 
 
 def _check_missing(case: Case) -> None:

@@ -21,7 +21,10 @@ _HINTS = (
     (r"^\s*\w+\s*:", "write key = value"),
 )
 # A command line cannot remove a key, so setting one of these removes those that it replaces.
-_REPLACED = {"time.nodes": ("end", "step"), "mesh.file": ("box", "cells", "faces", "simplex")}
+_REPLACED = {
+    "time.nodes": ("end", "step"),
+    "mesh.file": ("box", "cells", "faces", "top", "layer", "rows", "simplex"),
+}
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

@@ -12,14 +12,17 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from wavegc.case.material import Material
 from wavegc.case.sources import Source
+from wavegc.case.surfaces import Heights, Stratum, check_surfaces
 from wavegc.case.values import (
     CaseTable,
     Components,
     Count,
     Data,
+    Depth,
     File,
     Mistake,
     Number,
+    Place,
     Point,
     Positive,
     Whole,
@@ -28,11 +31,13 @@ from wavegc.case.values import (
     shown,
 )
 from wavegc.errors import InputError, nearest
+from wavegc.formulas.formula import Formula
 from wavegc.physics.catalogue import EQUATIONS
 from wavegc.solvers.galerkin.scheme import Scheme
 
 MAX_RECEIVERS = 250_000
 MAX_SOURCES = 10_000
+MAX_LAYERS = 200
 MAX_STEPS = 10**9
 LEAPFROG, AUTO = "leapfrog", "auto"
 
@@ -41,20 +46,48 @@ class Mesh(CaseTable):
     """Either `box` and `cells`, or `file`. Under `accuracy`, `cells` is None until chosen.
 
     `faces` grades a box: it lists the faces along each axis, or none where the cells are equal.
+    With `top` or `layers`, those along the last axis give only the ratios of the rows' heights,
+    and `rows` may say how many of them each layer has.
     """
 
     box: tuple[Point, Point] | None = None
     cells: tuple[Count, ...] | None = None
     faces: tuple[tuple[Number, ...], ...] | None = None
+    top: Heights | None = None
+    layers: tuple[Stratum, ...] = Field(default=(), alias="layer", max_length=MAX_LAYERS)
+    rows: tuple[Count, ...] | None = None
     simplex: bool = False
     file: File | None = None
     refine: Annotated[Whole, Field(ge=0, le=20)] = 0
+
+    @field_validator("layers", mode="before")
+    @classmethod
+    def _one_or_many(cls, layers: Any) -> Any:
+        return [layers] if isinstance(layers, dict) else layers
+
+    @property
+    def is_layered(self) -> bool:
+        """Whether it is a box whose cells follow surfaces."""
+        return self.top is not None or bool(self.layers)
+
+    @property
+    def layer_count(self) -> int:
+        """With the nameless layer between the last stated bottom and the box's, if there is one."""
+        if not (self.layers and self.box):
+            return 1
+        last = self.layers[-1].bottom
+        is_floor = last is None or (isinstance(last, Formula) and last.constant == self.box[0][-1])
+        return len(self.layers) + (not is_floor)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.file is not None:
             if self.box is not None or self.cells is not None or self.faces or self.simplex:
                 raise Mistake("file", "it takes the place of box, cells and simplex; remove those")
+            if self.is_layered or self.rows:
+                raise Mistake(
+                    "file", "top, layer and rows shape a box, not a Gmsh mesh; remove them"
+                )
             return self
         if self.box is None:
             raise Mistake("box", "missing; give box and cells, or file")
@@ -63,13 +96,32 @@ class Mesh(CaseTable):
             raise Mistake("box", "give the lower corner, then the upper one, as [[0, 0], [1, 1]]")
         if self.cells is not None and len(self.cells) != len(lower):
             raise Mistake("cells", f"the box is {len(lower)}D, so give {len(lower)} counts")
-        return self._with_faces(self.faces, lower, upper) if self.faces else self
+        if self.faces:
+            self._with_faces(self.faces, lower, upper)
+        if self.is_layered or self.rows:
+            check_surfaces(self.top, self.layers, len(lower))
+            self._check_rows()
+        return self
+
+    def _check_rows(self) -> None:
+        count, total = self.layer_count, self.cells and self.cells[-1]
+        if self.simplex:
+            raise Mistake("simplex", "top and layer need quadrilaterals or hexahedra; remove it")
+        if total and total < count:
+            raise Mistake("cells", f"each of the {count} layers needs a row; raise the last count")
+        if self.rows is None and count > 1 and self.faces and self.faces[-1]:
+            raise Mistake("rows", "missing; say how many of the listed rows each layer takes")
+        if self.rows is not None and (len(self.rows), sum(self.rows)) != (count, total):
+            raise Mistake(
+                "rows", f"give {count} counts, one a layer, that add up to the last of mesh.cells"
+            )
 
     def _with_faces(self, faces: tuple[Point, ...], lower: Point, upper: Point) -> Self:
         if len(faces) != len(lower):
             raise Mistake("faces", f"give {len(lower)} lists, with [] where the cells are equal")
         for axis, (name, listed) in enumerate(zip("xyz", faces, strict=False)):
-            ends = lower[axis], upper[axis]
+            is_stretched = listed and self.is_layered and axis == len(faces) - 1
+            ends = lower[axis], max(listed[1:] or upper) if is_stretched else upper[axis]
             if listed and ((listed[0], listed[-1]) != ends or listed != tuple(sorted({*listed}))):
                 raise Mistake("faces", f"along {name} they must rise from {ends[0]} to {ends[1]}")
             if listed and self.cells and self.cells[axis] != len(listed) - 1:
@@ -194,17 +246,18 @@ class Initial(CaseTable):
 class ReceiverLine(CaseTable):
     """Evenly spaced receivers, both ends included."""
 
-    start: Point = Field(alias="from")
-    stop: Point = Field(alias="to")
+    start: Place = Field(alias="from")
+    stop: Place = Field(alias="to")
     count: Annotated[Whole, Field(ge=1, le=MAX_RECEIVERS)]
 
 
 class Receivers(CaseTable):
     """Where and how often to record; `stations.receivers` lists them. `interval` is always set."""
 
-    positions: Annotated[tuple[Point, ...], Field(max_length=MAX_RECEIVERS)] = ()
+    positions: Annotated[tuple[Place, ...], Field(max_length=MAX_RECEIVERS)] = ()
     file: File | None = None
     lines: tuple[ReceiverLine, ...] = Field(default=(), alias="line")
+    depth: Depth | None = None
     interval: Positive = 0.0
 
     @field_validator("lines", mode="before")

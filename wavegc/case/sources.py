@@ -13,9 +13,11 @@ from wavegc.case.arrays import Numbers
 from wavegc.case.values import (
     CaseTable,
     Components,
+    Depth,
     File,
     Mistake,
     Number,
+    Place,
     Point,
     Positive,
     read_formula,
@@ -83,9 +85,12 @@ class Source(CaseTable):
 
     An elastic point source has a `direction`, which multiplies f as it is, or a symmetric
     `moment` tensor, for f = -amplitude · wavelet(t) · div(moment δ).
+
+    With `depth`, `position` lacks its last coordinate: `stations.source_positions` completes it.
     """
 
-    position: Point | None = None
+    position: Place | None = None
+    depth: Depth | None = None
     wavelet: (
         Annotated[Literal["ricker"] | Formula | SampledWavelet, PlainValidator(_wavelet)] | None
     ) = None

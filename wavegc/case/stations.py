@@ -1,13 +1,16 @@
-"""The receivers of a case: listed positions, a station file, and lines, in that order."""
+"""Where a case's point sources and receivers stand."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wavegc.arrays import Array
 from wavegc.case.schema import MAX_RECEIVERS, Case
+from wavegc.case.surfaces import Surface
 from wavegc.errors import InputError
 from wavegc.readers.stations import read_stations
 
@@ -21,16 +24,16 @@ class Stations:
 
 
 def receivers(case: Case, dim: int | None = None) -> Stations:
-    """All of a case's receivers. Those without a name are R1, R2, ... by their place in the list.
+    """Listed positions, the station file's, and lines, in that order.
 
-    Give `dim` if the mesh comes from a file.
+    Those without a name are R1, R2, ... by their place in the list. Give `dim` if the mesh comes
+    from a file.
     """
     table = case.receivers
     dim = len(case.mesh.box[0]) if case.mesh.box else dim
-    top = case.mesh.box[1][-1] if case.mesh.box else None
     names, points = [""] * len(table.positions), [list(point) for point in table.positions]
     if table.file is not None:
-        listed, positions = read_stations(table.file, dim, top)
+        listed, positions = stations_in(table.file, case, dim, table.depth)
         names, points = names + listed, points + positions
     for line in table.lines:
         names += [""] * line.count
@@ -39,9 +42,38 @@ def receivers(case: Case, dim: int | None = None) -> Stations:
         raise InputError(f"receivers: there are {len(points):,}; the limit is {MAX_RECEIVERS:,}")
     if len({len(point) for point in points}) > 1:
         raise InputError("receivers: some have two coordinates and some three; make them agree")
-    return Stations(
-        _with_default_names(names), np.array(points) if points else np.empty((0, dim or 2))
-    )
+    located = _located(case, np.array(points), table.depth) if points else np.empty((0, dim or 2))
+    return Stations(_with_default_names(names), located)
+
+
+def stations_in(
+    path: Path, case: Case, dim: int | None, depth: float | None
+) -> tuple[list[str], list[list[float]]]:
+    """A station file's names and places. With a `depth` these lack their last coordinate."""
+    top = upper_side(case) if case.mesh.box else None
+    return read_stations(path, dim, top, horizontal=depth is not None)
+
+
+def source_positions(case: Case) -> dict[int, Array]:
+    """All coordinates of each point source, by its number."""
+    given = {i: source for i, source in enumerate(case.sources) if source.position is not None}
+    positions = {i: np.array(source.position, float) for i, source in given.items()}
+    if buried := {i: source.depth for i, source in given.items() if source.depth is not None}:
+        places = np.array([positions[i] for i in buried])
+        positions |= zip(buried, _located(case, places, np.array([*buried.values()])), strict=True)
+    return positions
+
+
+def upper_side(case: Case) -> Surface:
+    """Of a box: `mesh.top`, or else the level of its upper corner."""
+    box, top = case.mesh.box, case.mesh.top
+    assert box is not None
+    key = "the upper side of mesh.box" if top is None else "mesh.top"
+    return Surface.of(key, box[1][-1] if top is None else top, box)
+
+
+def _located(case: Case, places: Array, depth: Array | float | None) -> Array:
+    return places if depth is None else np.column_stack([places, upper_side(case)(places) - depth])
 
 
 def _with_default_names(names: list[str]) -> tuple[str, ...]:

@@ -155,6 +155,15 @@ def _point(value: Any) -> Any:
     return value
 
 
+def _place(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= 3:
+        raise ValueError(
+            f"expected [x, y] or [x, y, z], or with depth one fewer, not {shown(value)}"
+        )
+    return value
+
+
 def _path(value: Any, info: ValidationInfo) -> Path:
     """An absolute path. Whether the file exists is asked later, so that stored cases parse."""
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
@@ -169,6 +178,9 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_point)]
+Place = Annotated[tuple[Number, ...], BeforeValidator(_place)]
+"""A point, or beside a depth only its horizontal coordinates."""
+Depth = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 File = Annotated[Path, PlainValidator(_path)]
 Components = Annotated[tuple[Formula, ...], PlainValidator(_components)]
 """One formula for each component: a single one unless the equation is elastic."""

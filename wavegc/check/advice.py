@@ -11,7 +11,8 @@ from wavegc.case.checks import entries
 from wavegc.case.grids import Grid
 from wavegc.case.schema import Case
 from wavegc.case.sources import SampledWavelet, Source
-from wavegc.case.stations import receivers
+from wavegc.case.stations import receivers, source_positions
+from wavegc.case.surfaces import HeightGrid
 from wavegc.case.wavelets import wavelet
 from wavegc.check.boundaries import mesh_groups, points_on_fixed_sides
 from wavegc.check.resolution import TOLERABLE, Resolution
@@ -99,9 +100,10 @@ def _too_long_steps(resolution: Resolution, f: float) -> Iterator[str]:
 
 
 def _grids(case: Case, dim: int) -> Iterator[str]:
-    for key, value in entries(case.material, "material"):
+    for key, value in entries(case):
         if isinstance(value, Grid):
-            yield from (f"{key}: {problem}" for problem in value.load(dim).warnings)
+            grid = value.load(dim - isinstance(value, HeightGrid))
+            yield from (f"{key}: {problem}" for problem in grid.warnings)
 
 
 def _wavelets(case: Case) -> Iterator[str]:
@@ -154,8 +156,8 @@ def _layers(model: Model) -> Iterator[str]:
     if layer is None:
         return
     yield from _thin_layers(model, layer)
-    for number, source in enumerate(case.sources):
-        if source.position and layer.damping(np.array(source.position)).any():
+    for number, position in source_positions(case).items():
+        if layer.damping(position).any():
             yield (
                 f"source.{number}.position: it lies inside a matched layer (pml), which absorbs "
                 "its waves at once. The layers are within the mesh: move it, or enlarge the mesh."

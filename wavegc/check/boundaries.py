@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from wavegc.arrays import Array, Indices
 from wavegc.case.schema import Case
-from wavegc.case.stations import receivers
+from wavegc.case.stations import receivers, source_positions
 from wavegc.mesh.domain import Domain
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
@@ -40,9 +40,9 @@ def mesh_groups(case: Case, domain: Domain) -> Iterator[str]:
 def points_on_fixed_sides(model: Model) -> Iterator[str]:
     """Collective."""
     case, dim = model.case, model.mesh.geometric_dimension
-    sources = {n: source.position for n, source in enumerate(case.sources) if source.position}
-    stations = receivers(case, dim)
+    sources, stations = source_positions(case), receivers(case, dim)
     points = np.vstack([np.reshape(list(sources.values()), (-1, dim)), stations.positions])
+    points = model.domain.placed(points, [*(f"source.{i}" for i in sources), *stations.names])
     of_sources, of_stations = np.split(_fixed_side_at(model, points), [len(sources)])
     for number, side in zip(sources, of_sources, strict=True):
         if side:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from wavegc.arrays import Indices
-from wavegc.mesh.tags import FACET_LABEL, boundary_facets, mark
+from wavegc.mesh.tags import CELL_LABEL, FACET_LABEL, boundary_facets, mark
 
 # A cell's corners in the order that DMPlex expects.
 _CORNERS = {
@@ -20,8 +20,16 @@ _CORNERS = {
 }
 
 
-def box_plex(faces: Sequence[NDArray[np.float64]], simplex: bool, comm: MPI.Comm) -> PETSc.DMPlex:
-    """The distributed mesh with these faces along each axis: no overlap, and labelled sides."""
+def box_plex(
+    faces: Sequence[NDArray[np.float64]],
+    simplex: bool,
+    comm: MPI.Comm,
+    row_ids: Indices | None = None,
+) -> PETSc.DMPlex:
+    """The distributed mesh with these faces along each axis: no overlap, and labelled sides.
+
+    `row_ids` are the subdomain ids of the cells, by their place along the last axis.
+    """
     counts = np.array([len(along) - 1 for along in faces])
     blocks = np.array(bisect(np.array([0 * counts, counts]), comm.size))
     lower, upper = blocks[comm.rank]
@@ -37,6 +45,8 @@ def box_plex(faces: Sequence[NDArray[np.float64]], simplex: bool, comm: MPI.Comm
         plex.getPointSF().setGraph(plex.getChart()[1], [], [])
     _set_coordinates(plex, np.column_stack([x[i] for x, i in zip(faces, vertices.T, strict=True)]))
     _mark_sides(plex, vertices, counts)
+    if row_ids is not None:
+        mark(plex, CELL_LABEL, np.arange(len(cones)), row_ids[corners[:, :, 0, -1].ravel()])
     return plex
 
 

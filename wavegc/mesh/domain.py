@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,16 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from wavegc.arrays import Array
 from wavegc.case.schema import Case
+from wavegc.collective import together
 from wavegc.errors import InputError, nearest
 from wavegc.mesh.box import box_plex
 from wavegc.mesh.faces import SIDES, box_faces
 from wavegc.mesh.geometry import CellMaps
 from wavegc.mesh.gmsh_mesh import imported_mesh, read_groups
+from wavegc.mesh.layered.curved_mesh import layered_mesh
+from wavegc.mesh.layered.shape import LayeredBox
 from wavegc.readers.gmsh import Groups
 
 MESH_NAME = "mesh"
@@ -28,6 +33,7 @@ class Domain:
     Every exterior facet carries exactly one of `exterior_ids`, and no interior facet carries any.
     Groups may overlap, so two keys may share ids. `interfaces` are the keys of groups of facets
     that hold no exterior facet. `stray` and `thin_walls` are as in `PhysicalGroups`.
+    `shape` is that of a box with topography or layers.
     """
 
     mesh: Any
@@ -38,6 +44,11 @@ class Domain:
     interfaces: tuple[str, ...] = ()
     stray: dict[str, str] = field(default_factory=dict)
     thin_walls: dict[tuple[int, int], str] = field(default_factory=dict)
+    shape: LayeredBox | None = None
+
+    def placed(self, points: Array, names: Sequence[str]) -> Array:
+        """The places in the mesh that stand for points [n, dim] of the case."""
+        return points if self.shape is None else self.shape.placed(points, names)
 
     def boundary_ids(self, key: str | int) -> tuple[int, ...]:
         """The ids for `ds` and boundary conditions, of a boundary's name or number."""
@@ -97,13 +108,20 @@ def _options(case: Case) -> dict[str, Any]:
 def _box_domain(case: Case, comm: MPI.Comm, mesh: Any) -> Domain:
     faces = box_faces(case)
     bounds = np.array([(along[0], along[-1]) for along in faces]).T
+    ids = tuple(range(1, bounds.size + 1))
+    boundaries: Groups = {key: (side,) for side in ids for key in (SIDES[side - 1], str(side))}
+    if case.mesh.is_layered:
+        with together(comm):
+            shape = LayeredBox.of(case)
+        mesh = layered_mesh(shape, comm, _options(case)) if mesh is None else mesh
+        regions: Groups = {name: (k,) for k, name in enumerate(shape.strata.names, start=1)}
+        bounds[1, -1] = shape.bounds[1, -1] + faces[-1][-1] - faces[-1][shape.levels[0]]
+        return Domain(mesh, boundaries, regions, bounds, ids, shape=shape)
     if mesh is None:
         plex = box_plex(faces, case.mesh.simplex, comm)
         plex.setName(f"{MESH_NAME}_topology")
         # The cells come row by row, which already suits the cache.
         mesh = fd.Mesh(plex, comm=comm, reorder=False, **_options(case))
-    ids = tuple(range(1, bounds.size + 1))
-    boundaries: Groups = {key: (side,) for side in ids for key in (SIDES[side - 1], str(side))}
     return Domain(mesh, boundaries, {}, bounds, ids)
 
 
@@ -122,5 +140,5 @@ def _unknown(place: str, kind: str, key: str | int, known: Groups) -> str:
 def _listing(kind: str, known: Groups) -> str:
     if known:
         return f"Its {kind} names and numbers are: {', '.join(known)}."
-    cure = "boundary.default" if kind == "boundary" else "where(condition, a, b) in [material]"
+    cure = "boundary.default" if kind == "boundary" else "mesh.layer, where(condition, a, b)"
     return f"It names no {kind} at all: use {cure}, or a Gmsh mesh with physical groups."

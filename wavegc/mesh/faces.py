@@ -8,6 +8,7 @@ import numpy as np
 
 from wavegc.arrays import Array
 from wavegc.case.schema import Case
+from wavegc.formulas.formula import Formula
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 """The names of a box's sides; their numbers count from 1."""
@@ -24,9 +25,17 @@ def side_keys(case: Case, dim: int) -> list[str]:
 
 
 def inner_box(case: Case) -> Array | None:
-    """The corners [2, dim] of the case's box, if layers are added around it."""
-    is_padded = any(side.outside for side in case.boundary.values())
-    return np.array(case.mesh.box, float) if is_padded else None
+    """The corners [2, dim] of the case's box, if layers are added around it.
+
+    Under topography it has no upper limit.
+    """
+    if not any(side.outside for side in case.boundary.values()):
+        return None
+    box = np.array(case.mesh.box, float)
+    if (top := case.mesh.top) is not None:
+        level = top.constant if isinstance(top, Formula) else None
+        box[1, -1] = np.inf if level is None else level
+    return box
 
 
 def cell_counts(case: Case) -> list[int]:

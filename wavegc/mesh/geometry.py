@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from numpy.polynomial import legendre
 
 from wavegc.arrays import Array, Indices
 
@@ -124,14 +125,10 @@ class CellMaps:
 
     @cached_property
     def _coefficients(self) -> Array:
-        return np.asarray(np.linalg.inv(_monomials(self.reference, self._powers)), np.float64)
+        return np.asarray(np.linalg.inv(_legendre(self.reference, self._powers)), np.float64)
 
     def _shapes(self, xi: Array, derivative_axis: int | None = None) -> Array:
-        powers, factors = self._powers.copy(), np.ones(len(self._powers), np.int64)
-        if derivative_axis is not None:
-            factors = self._powers[:, derivative_axis]
-            powers[:, derivative_axis] = np.maximum(factors - 1, 0)
-        return np.asarray((factors * _monomials(xi, powers)) @ self._coefficients)
+        return np.asarray(_legendre(xi, self._powers, derivative_axis) @ self._coefficients)
 
 
 def invert_jacobians(columns: Array) -> tuple[Array, Array]:
@@ -180,6 +177,17 @@ def _factors(element: Any) -> list[Any]:
     if hasattr(element, "factors"):
         return [line for factor in element.factors for line in _factors(factor)]
     return [element.fiat_equivalent]
+
+
+def _legendre(xi: Array, degrees: Indices, derivative_axis: int | None = None) -> Array:
+    """Products of Legendre polynomials on [0, 1]. Monomials lose all digits at high degrees."""
+    values, highest = np.ones((len(xi), len(degrees))), int(degrees.max())
+    for axis, along in enumerate(xi.T):
+        table = legendre.legvander(2 * along - 1, highest)
+        if axis == derivative_axis:
+            table = table[:, :-1] @ legendre.legder(np.eye(highest + 1), scl=2)
+        values *= table[:, degrees[:, axis]]
+    return values
 
 
 def _monomials(xi: Array, powers: Indices) -> Array:

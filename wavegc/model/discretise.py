@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 from mpi4py import MPI
 
 from wavegc.arrays import Indices, Vector
@@ -15,6 +16,7 @@ from wavegc.case.checks import check_dimension, revised
 from wavegc.case.material import Material
 from wavegc.case.schema import Case, Receivers
 from wavegc.case.sources import Source
+from wavegc.case.stations import source_positions
 from wavegc.errors import InputError
 from wavegc.kernels.operators import tuned_operators
 from wavegc.mesh.domain import Domain, build_domain
@@ -157,7 +159,18 @@ def _loads(case: Case, domain: Domain, integrals: Functionals) -> tuple[Signal, 
     """With a lumped mass the loads take its rule, and otherwise a more accurate one."""
     default = integrals.rule if integrals.lumped else accurate_rule(integrals.sampler.space)
     integrals = replace(integrals, rule=_chosen_rule(case) or default)
+    case = case.model_copy(update={"sources": _placed_sources(case, domain)})
     return loads(case, boundary_sides(case, domain), _exact(case), integrals, domain.bounds)
+
+
+def _placed_sources(case: Case, domain: Domain) -> tuple[Source, ...]:
+    """With all coordinates of their places in the mesh, and no depth."""
+    sources, positions = list(case.sources), source_positions(case)
+    points = np.reshape([*positions.values()], (-1, domain.bounds.shape[1]))
+    placed = domain.placed(points, [f"source.{i}.position" for i in positions])
+    for i, point in zip(positions, placed.tolist(), strict=True):
+        sources[i] = sources[i].model_copy(update={"position": tuple(point), "depth": None})
+    return tuple(sources)
 
 
 def _operators(

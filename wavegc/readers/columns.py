@@ -104,32 +104,36 @@ class Columns:
             )
 
 
-def read_columns(path: Path, max_rows: int) -> Columns:
-    """Split a file at its commas, semicolons, tabs, bars or blanks, whichever it uses."""
+def read_columns(path: Path, max_rows: int, least: int = 2) -> Columns:
+    """Split a file at its commas, semicolons, tabs, bars or blanks, whichever it uses.
+
+    The data begin with the first row that has `least` numbers, which is 1 or 2.
+    """
     text = read_text(path, MAX_TABLE_BYTES)
     if text.count("\n") > 2 * max_rows + 1000:  # room for titles, and a blank line after each row
         raise _too_long(path, max_rows)
-    table = split_columns(path, text.split("\n"))
+    table = split_columns(path, text.split("\n"), least)
     if len(table.body) > max_rows:
         raise _too_long(path, max_rows)
     return table
 
 
-def split_columns(path: Path, text: list[str]) -> Columns:
+def split_columns(path: Path, text: list[str], least: int = 2) -> Columns:
     """Split lines into cells, as `read_columns` does for a file."""
     lines = [
         (number, line)
         for number, line in enumerate(text, start=1)
         if line.strip(' \t,;|"') and not line.lower().startswith(("sep=", "```"))
     ]
-    delimiter = _delimiter([line for _, line in lines if not _is_comment(line)])
+    delimiter = _delimiter([line for _, line in lines if not _is_comment(line)], least)
     rows = [Row(number, _cells(line, delimiter), _is_comment(line)) for number, line in lines]
-    numeric = (i for i, row in enumerate(rows) if not row.comment and _is_data(row.cells))
+    numeric = (i for i, row in enumerate(rows) if not row.comment and _is_data(row.cells, least))
     first = next(numeric, len(rows))
     body = [row for row in rows[first:] if not row.comment]
     if not body:
         found = f"line {lines[-1][0]} is {lines[-1][1][:60]!r}" if lines else "it is empty"
-        raise InputError(f"{path}: no row has two or more numbers written as -1234.5; {found}")
+        wanted = "two or more numbers" if least > 1 else "a number"
+        raise InputError(f"{path}: no row has {wanted} written as -1234.5; {found}")
     return Columns(path, rows[:first], body, delimiter)
 
 
@@ -162,8 +166,8 @@ def _is_comment(line: str) -> bool:
     return bool(re.match(r"\s*[#%](?!(\d+|N/A|[A-Z/0]+[!?])\s*[,;\t])", line))
 
 
-def _is_data(cells: list[str]) -> bool:
-    return sum(map(is_number, cells)) >= 2
+def _is_data(cells: list[str], least: int = 2) -> bool:
+    return sum(map(is_number, cells)) >= least
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -180,14 +184,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _delimiter(lines: list[str]) -> str:
+def _delimiter(lines: list[str], least: int) -> str:
     """The delimiter that gives the most rows of numbers. Commas lose a tie: they may be decimal."""
     sample = list(islice(lines, 0, None, max(1, len(lines) // 100)))
 
-    def numeric_rows(delimiter: str) -> int:
+    def numeric_rows(delimiter: str) -> tuple[int, int]:
         rows = [_cells(line, delimiter) for line in sample]
         joined = delimiter == " " and any(cell.endswith(",") for row in rows for cell in row)
-        return sum(map(_is_data, rows)) - joined
+        return sum(map(_is_data, rows)) - joined, sum(_is_data(row, least) for row in rows)
 
     return max(";\t|, " if any(map(_has_plain_commas, sample)) else ";\t| ,", key=numeric_rows)
 

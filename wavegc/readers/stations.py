@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
+from wavegc.arrays import Array
 from wavegc.readers.columns import Columns, is_number, read_columns
 
 MAX_STATIONS = 250_000
@@ -18,28 +22,37 @@ _TITLES = {
 
 
 def read_stations(
-    path: Path, dim: int | None, top: float | None = None
+    path: Path,
+    dim: int | None,
+    top: Callable[[Array], Array] | None = None,
+    horizontal: bool = False,
 ) -> tuple[list[str], list[list[float]]]:
     """Names (empty if none) and positions, from a table of name, x, y, z or SPECFEM's STATIONS.
 
-    `top` is the height of the mesh's surface, if that is flat.
+    `top` gives the height of the mesh's surface, if that is known. With `horizontal`, the file
+    leaves the last coordinate out.
     """
-    table = read_columns(path, MAX_STATIONS)
-    layout = _titled_layout(table)
+    wanted = dim and dim - horizontal
+    least = min(wanted or 2, 2)
+    table = read_columns(path, MAX_STATIONS, least)
+    layout = _titled_layout(table, least)
     if layout is None:
         table.refuse_mistyped_first_rows()
     cells = table.body[0].cells
     if layout is None and len(cells) == 6 and all(map(is_number, cells[2:])):
+        if horizontal:
+            raise table.mistake(table.body[0], "SPECFEM's STATIONS has heights; remove depth")
         return _read_specfem(table, dim, top)
-    name_columns, axes = layout or _untitled_layout(table, dim)
+    name_columns, axes = layout or _untitled_layout(table, wanted)
     positions = table.numbers(axes)
-    if dim == 2 and len(axes) == 3 and not any(point[2] for point in positions):
-        positions = [point[:2] for point in positions]
-    if dim not in (None, len(positions[0])):
+    if wanted and len(axes) > wanted and not any(any(point[wanted:]) for point in positions):
+        positions = [point[:wanted] for point in positions]
+    if wanted not in (None, len(positions[0])):
+        cause = "depth gives the last one" if horizontal else f"the mesh is {dim}D"
         raise table.mistake(
             table.body[0],
-            f"it has {len(axes)} coordinates, but the mesh is {dim}D; "
-            f"give the columns name, {', '.join('xyz'[:dim])}",
+            f"it has {len(axes)} coordinates, but {cause}; "
+            f"give the columns name, {', '.join('xyz'[:wanted])}",
         )
     return _names(table, name_columns), positions
 
@@ -47,13 +60,13 @@ def read_stations(
 Layout = tuple[list[int], list[int]]  # the columns of the name's parts, and of the coordinates
 
 
-def _titled_layout(table: Columns) -> Layout | None:
+def _titled_layout(table: Columns, least: int) -> Layout | None:
     """From a row of titles, in any order and letter case, and with units as in "X (m)"."""
     for row in reversed(table.heading):
         places = {key: row.column(titles) for key, titles in _TITLES.items()}
         width = len(row.cells)
         axes = places["x"] + places["y"] + places["z"]
-        if not places["x"] or len(axes) < 2:
+        if not places["x"] or len(axes) < least:
             continue
         for other in table.body:
             if len(other.cells) > width or (table.spaced and len(other.cells) < width):
@@ -68,7 +81,7 @@ def _titled_layout(table: Columns) -> Layout | None:
 
 
 def _read_specfem(
-    table: Columns, dim: int | None, top: float | None
+    table: Columns, dim: int | None, top: Callable[[Array], Array] | None
 ) -> tuple[list[str], list[list[float]]]:
     """Station and network; then in 2D x, z and two unused, and in 3D y, x, elevation and burial."""
     distinct = len({row.cells[0] for row in table.body}) == len(table.body)
@@ -81,7 +94,9 @@ def _read_specfem(
             "SPECFEM3D's STATIONS gives depths below the surface, which is known for a box only; "
             "write the columns name, x, y, z instead",
         )
-    return names, [[x, y, top - burial] for x, y, burial in table.numbers([3, 2, 5])]
+    positions = np.array(table.numbers([3, 2, 5]))
+    positions[:, 2] = top(positions[:, :2]) - positions[:, 2]
+    return names, positions.tolist()
 
 
 def _untitled_layout(table: Columns, dim: int | None) -> Layout:

@@ -102,5 +102,6 @@ class Resampler:
 
 
 def _within(points: Floats, box: Floats) -> Any:
-    slack = 1e-9 * np.ptp(box, axis=0) + 16 * np.spacing(np.abs(box).max(axis=0))
+    finite = np.where(np.isfinite(box), box, box[0])
+    slack = 1e-9 * np.ptp(finite, axis=0).max() + 16 * np.spacing(np.abs(finite).max(axis=0))
     return ((box[0] - slack <= points) & (points <= box[1] + slack)).all(axis=1)

@@ -47,7 +47,8 @@ def build_material(
     comm, lumped = sampler.mesh.comm, case.space.mass == "lumped"
     space = coefficient_space(sampler.mesh, case.space.degree)
     parts = material_parts(case, domain, equation, sampler)
-    is_lattice = case.mesh.box and not case.mesh.simplex and any(part.grids for part in parts)
+    is_plain_box = case.mesh.box and not (case.mesh.simplex or case.mesh.is_layered)
+    is_lattice = is_plain_box and any(part.grids for part in parts)
     box = BoxCells.of(box_faces(case), space) if is_lattice else None
     material = {name: sample_parameter(name, parts, sampler, box) for name in equation.parameters}
     values = {name: cell_values(function) for name, function in material.items()}

@@ -43,7 +43,7 @@ def material_parts(
     """Group the owned cells by the regions that hold in them. Collective."""
     names, dim = list(equation.parameters), domain.mesh.geometric_dimension
     given, choices = zip(*(_choices(case, domain, name) for name in names), strict=True)
-    box = inner_box(case)
+    box = inner_box(case) if domain.shape is None else domain.shape.bounds
     kinds = np.ravel_multi_index(choices, [len(options) for options in given])
     parts = []
     with together(domain.mesh.comm):

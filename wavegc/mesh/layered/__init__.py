@@ -1,0 +1,1 @@
+"""Boxes with topography and layers: the cells of a box, moved up or down to follow surfaces."""

@@ -32,13 +32,20 @@ def execute(args: argparse.Namespace) -> int:
 
     from mpi4py import MPI
 
+    from wavegc.accuracy.choose import complete
     from wavegc.check.resources import require_memory
 
     comm = MPI.COMM_WORLD
-    require_memory(case, comm)
-    lines, warnings = _report(case)
+    completed = complete(case, comm)
+    require_memory(completed.case, comm)
+    lines, warnings = _report(completed.case)
+    warnings += completed.remarks.warnings
     if comm.rank == 0:
         print("\n".join(f"{label:<21}{text}" for label, text in lines), flush=True)
+        if chosen := [choice for choice in completed.choices if choice.reason]:
+            print("\nChosen, since the case leaves them open:")
+            print("\n".join(f"  {choice.key:<24}{choice}" for choice in chosen))
+        print("".join(f"{note}\n" for note in completed.remarks.notes), end="", flush=True)
         for warning in warnings:
             print(f"warning: {warning}", file=sys.stderr, flush=True)
         print(f"{args.case} is valid{', but see above' if warnings else ''}.")
@@ -71,6 +78,7 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
         ("equation", f"{case.equation}, in {size.dim}D"),
         ("unknowns", f"{model.unknowns:,} on {size.cells:,} cells; {space}"),
         ("steps", _steps(case, choice)),
+        *_error_in_time(case, choice),
         ("sources, receivers", f"{len(case.sources):,}, {len(stations.names):,}"),
         *_resolution(Resolution.of(model)),
         ("solver", f"{choice.method}{', condensed' * choice.condense}: {choice.reason}"),
@@ -97,6 +105,16 @@ def _steps(case: Case, choice: SolverChoice | LeapfrogChoice) -> str:
     return f"{steps}, to t = {time.end:g}; {time.scheme}{', lifted' * time.postprocess}"
 
 
+def _error_in_time(case: Case, choice: SolverChoice | LeapfrogChoice) -> Lines:
+    from wavegc.accuracy.schemes import inexact_terms
+    from wavegc.run.leapfrog import LeapfrogChoice
+
+    if isinstance(choice, LeapfrogChoice):
+        inexact = inexact_terms(case)
+        rest = f", but not exact with {inexact}: there it is of second order" if inexact else ""
+        yield "error in time", f"removed to {choice.settings.level:g}{rest}"
+
+
 def _resolution(resolution: Resolution) -> Lines:
     from wavegc.check.resolution import GOOD
 
@@ -109,6 +127,8 @@ def _resolution(resolution: Resolution) -> Lines:
     f = band.highest
     points, time = resolution.points_a_wavelength(f), resolution.case.time
     yield "frequency", f"{band.dominant:.3g} dominant, {f:.3g} highest"
+    if resolution.case.accuracy:  # which has its own, finer measure
+        return
     yield (
         "points a wavelength",
         f"{points:.3g} at the highest frequency; {resolution.points_needed(GOOD):.2g} is good",

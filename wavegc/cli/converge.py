@@ -42,10 +42,12 @@ def execute(args: argparse.Namespace) -> int:
 
     from mpi4py import MPI
 
+    from wavegc.accuracy.choose import complete
     from wavegc.collective import on_root
     from wavegc.verification.convergence import converge, write_table
 
     comm, folder = MPI.COMM_WORLD, args.output or Path(f"{args.case.stem}-convergence")
+    case = complete(case, comm).case
     series = converge(case, args.levels, args.refine, comm)
     on_root(comm, lambda: _make(folder))
     levels = []

@@ -36,6 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--walltime", type=_seconds, metavar="SECONDS", help="stop once this time has passed"
     )
+    parser.add_argument(
+        "--verify",
+        action="store_true",
+        help="repeat the run on a finer discretisation, and report the traces' distance from it",
+    )
     parser.epilog = (
         "Options after `--` go to PETSc, as in `-- -ksp_view -log_view`. A run that is stopped by "
         "--max-steps, --walltime, SIGTERM, SIGUSR1 or Ctrl-C writes a checkpoint and exits with 75."
@@ -57,6 +62,11 @@ def execute(args: argparse.Namespace) -> int:
 
         from wavegc.run.run import run_case
 
+        if args.verify:
+            from wavegc.verification.refined_run import Interrupted, require_receivers, verify
+
+            require_receivers(case)
+
     comm = MPI.COMM_WORLD
     # The output of PETSc's monitors would garble a progress bar.
     display = BarProgress if on_terminal() and not args.petsc_options else LogProgress
@@ -64,6 +74,13 @@ def execute(args: argparse.Namespace) -> int:
         summary = run_case(
             case, folder, comm, existing=args.existing, limits=limits, observer=observer
         )
+        if args.verify and summary["status"] == "finished":
+            try:
+                summary = verify(summary, folder, comm, limits, observer)
+            except Interrupted:
+                if comm.rank == 0:
+                    observer.note("Stopped while verifying. Use --resume --verify to try again.")
+                return STOPPED
     if comm.rank == 0:
         print("\n".join(_closing_lines(summary, folder)), flush=True)
     return 0 if summary["status"] == "finished" else STOPPED
@@ -87,6 +104,9 @@ def _closing_lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
     for norm in ("max", "l2") if "errors" in summary else ():
         errors = (f"{key} {x:.3e}" for key, x in summary["errors"].items() if key.endswith(norm))
         yield f"  errors    {', '.join(errors)}"
+    if (measured := summary.get("accuracy_measured")) is not None:
+        over = f"over {summary['receivers_measured']:,} receivers"
+        yield f"  accuracy  {measured:.1e} measured against a finer run, {over}"
     if is_finished:
         yield f"Results are in {folder}. To see them: wavegc plot {folder}"
     else:

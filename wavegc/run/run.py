@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 from mpi4py import MPI
 
+from wavegc.accuracy.choose import complete
+from wavegc.case.load import parse_case
 from wavegc.case.schema import Case
 from wavegc.collective import on_root
 from wavegc.errors import InputError
@@ -54,12 +56,19 @@ def run_case(
             resuming.require_no_results(folder, comm)
         files = resuming.fingerprints(case, comm)
         origin = resuming.find_origin(folder, comm, observer.warn) if existing == "resume" else None
+        completed = complete(case, comm, parse_case(origin.record.case) if origin else None)
+        case = completed.case
         if origin:
             resuming.require_same_case(origin, case, files)
             if summary := resuming.finished_summary(origin, case, comm):
                 observer.note("This run has finished already.")
                 return summary
-        facts = {"ranks": comm.size, "case": case.resolved(), "versions": versions()}
+        for note in completed.remarks.notes:
+            observer.note(note)
+        for warning in completed.remarks.warnings:
+            observer.warn(warning)
+        tables = case.resolved()
+        facts = {"ranks": comm.size, "case": tables, "versions": versions()}
         try:
             start = set_up(case, origin, comm, observer, limits.max_steps)
         except Exception as error:
@@ -67,6 +76,8 @@ def run_case(
                 nothing = {"time": 0.0, "steps": 0, "rejected": 0, "checkpoint": None}
                 _leave_failure(folder, nothing | facts, error, comm)
             raise
+        if start.leapfrog_step:
+            tables["time"]["step"] = start.leapfrog_step
         run = _Run(folder, start, files, facts, Stopwatch(began, start.tally.seconds))
         return run.carry_out(origin, limits, observer)
 

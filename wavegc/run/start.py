@@ -13,6 +13,7 @@ from wavegc.check import advice
 from wavegc.check.resources import require_memory
 from wavegc.model.discretise import Model, discretise
 from wavegc.output.checkpoints import RunTotals, load_mesh, load_state
+from wavegc.run.leapfrog import LeapfrogChoice
 from wavegc.run.observer import Observer
 from wavegc.run.resuming import ResumePoint
 from wavegc.run.settings import choose_solver
@@ -40,6 +41,7 @@ class PreparedRun:
     energy: float
     tally: RunTotals
     slabs: Iterator[PolynomialSlab]
+    leapfrog_step: float | None
 
 
 def set_up(
@@ -72,7 +74,8 @@ def set_up(
     now = energy_of(model, state)
     tally = origin.record.tally if origin else RunTotals(now)
     steps = slabs(model, choice, state, probe, max_steps)
-    return PreparedRun(model, stations, probe, meter, choice.method, state, now, tally, steps)
+    step = choice.settings.step if isinstance(choice, LeapfrogChoice) else None
+    return PreparedRun(model, stations, probe, meter, choice.method, state, now, tally, steps, step)
 
 
 def energy_of(model: Model, state: State) -> float:

@@ -1,0 +1,1 @@
+"""What `accuracy` and `scheme = "auto"` choose for a case, before any mesh is built."""

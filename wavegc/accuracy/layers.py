@@ -1,0 +1,162 @@
+"""The thinnest matched layers whose echo is within a budget, and how strongly they damp."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavegc.accuracy.setting import Setting
+from wavegc.accuracy.spectra import Spectrum
+from wavegc.arrays import Array, Indices
+from wavegc.case.schema import Condition
+from wavegc.space.pml.profile import guide_share
+from wavegc.space.pml.reflection import LayerEcho
+
+_COUNTS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32)  # of cells, to try in turn
+_SHARES = np.array([0.7, 0.3, 0.03])  # of the budget, for what the continuous layer returns
+_LEAST_NODES = 6  # across a layer
+_LOGS = np.geomspace(300, 1, 60)  # of 1 / reflection
+_GRAZING = 0.4  # the cosine below which a ray no longer tells the whole echo
+_QUANTILES, _WEIGHTS = np.array([0.05, 0.5, 0.95]), np.array([0.2, 0.6, 0.2])  # of the power
+
+
+@dataclass(frozen=True)
+class LayerChoice:
+    """`reflection` is the key of that name, and `echo` the misfit that is expected."""
+
+    cells: int
+    width: float
+    reflection: float
+    echo: float
+
+
+def typical_cells(degree: int, budget: float) -> int:
+    """Roughly the cells across a layer, for comparing costs."""
+    return max(2, round(2.2 * math.log(1 / min(budget, 0.1)) / degree))
+
+
+def matched_layers(
+    setting: Setting, degree: int, sizes: Array, budget: float
+) -> dict[int, LayerChoice]:
+    """By side. `sizes` [axis, lower or upper side] are those of the cells there."""
+    waves = [spectrum for spectrum in setting.spectra if spectrum.onset is not None]
+    layers = {}
+    for number, condition in enumerate(setting.sides):
+        if condition.type == "pml":
+            size = float(sizes.flat[number])
+            sides = [_OpenSide.of(setting, number, size, one) for one in waves or setting.spectra]
+            layers[number] = _thinnest(sides, condition, degree, size, budget)
+    return layers
+
+
+def _thinnest(
+    sides: list[_OpenSide], condition: Condition, degree: int, size: float, budget: float
+) -> LayerChoice:
+    counts = [count for count in _COUNTS if count * degree >= _LEAST_NODES]
+    if condition.width:
+        counts = [max(round(condition.width / size), 1)]
+    best = LayerChoice(0, 0.0, 0.0, math.inf)
+    for cells in (min(count, _COUNTS[-1]) for count in counts):
+        nominal = np.min([side.nominal(cells, budget * _SHARES) for side in sides], axis=0)
+        nominal = np.array([condition.reflection]) if condition.reflection else nominal
+        echoes = np.max([side.echo(degree, cells, nominal, budget) for side in sides], axis=0)
+        reflection = float(f"{nominal[echoes.argmin()]:.1e}")
+        width = condition.width or float(f"{cells * size:.4g}")
+        layer = LayerChoice(cells, width, reflection, float(echoes.min()))
+        if 0.9 * best.echo < layer.echo < 4 * budget:  # It has come down to the mesh's own error.
+            break
+        best = layer if layer.echo < best.echo else best
+        if layer.echo <= budget:
+            break
+    return best
+
+
+@dataclass(frozen=True)
+class _OpenSide:
+    """How the waves of one spectrum meet a side. Lengths are in cells."""
+
+    wavenumbers: Array  # [wave speed, frequency]
+    slowness: Array  # [wave speed, 1], relative to the fastest wave's
+    guide_share: float | None
+    offset: float  # from a source to the farthest receiver, along the side
+    gap: float  # from a source to the side, and from there to a receiver
+    outside: bool
+    is_heard: bool  # whether an echo can reach a receiver before the end
+    spectrum: Spectrum
+    efficiency: Array  # the share of the damping that the frequency shift leaves each frequency
+
+    @classmethod
+    def of(cls, setting: Setting, number: int, size: float, spectrum: Spectrum) -> _OpenSide:
+        (axis, end), material, duration = divmod(number, 2), setting.material, setting.case.time.end
+        wall = setting.box[end, axis]
+        distances = np.abs(material.points[:, axis] - wall)
+        beside = np.flatnonzero(distances <= distances.min() + size)
+        fast, slow = material.speeds.fastest[beside], material.speeds.slowest[beside]
+        speeds = np.unique([fast.max(), slow.max(), slow.min()])[:, None]
+        omega = spectrum.omega[np.searchsorted(np.cumsum(spectrum.power), _QUANTILES)]
+        starts = spectrum.origins
+        ends = setting.receivers if len(setting.receivers) else setting.box
+        spans = np.maximum(ends.max(0) - starts.min(0), starts.max(0) - ends.min(0))
+        offset = float(np.linalg.norm(np.delete(spans, axis)))
+        gap = sum(np.abs(places[:, axis] - wall).min() for places in (starts, ends))
+        reach, outside = material.speeds.fastest.max() * duration, setting.sides[number].outside
+        # A record of finite length sees each frequency with some decay.
+        p = 1 / duration + 1j * spectrum.omega
+        shift = fast.max() / np.ptp(setting.box, axis=0).max()
+        return cls(
+            wavenumbers=omega * size / speeds,
+            slowness=speeds.max() / speeds,
+            guide_share=_guide_share(setting, beside) if setting.is_elastic else None,
+            offset=min(offset, reach) / size,
+            gap=gap / size,
+            outside=outside,
+            is_heard=not outside
+            or bool(setting.case.output.snapshot_interval)
+            or gap < 1.2 * reach,
+            spectrum=spectrum,
+            efficiency=(p / (p + shift)).real,
+        )
+
+    def nominal(self, cells: int, budgets: Array) -> Array:
+        """The reflections at which a continuous layer returns just these misfits."""
+        if not self.is_heard:
+            return budgets
+        logs = _LOGS[:, None] * self.efficiency * self._cosine(cells)
+        misfits = np.sqrt(np.exp(-2 * logs) @ self.spectrum.low_power).clip(min=1e-150)
+        return np.exp(-np.interp(np.log(budgets), np.log(misfits), _LOGS))
+
+    def echo(self, degree: int, cells: int, nominal: Array, budget: float) -> Array:
+        """The misfit for each nominal reflection."""
+        if not self.is_heard:
+            return 0 * nominal
+        layer = LayerEcho(degree, cells, nominal[:, None, None], self.slowness, self.guide_share)
+        k, cosine = self.wavenumbers, self._cosine(cells)
+        echoes = _misfit(np.maximum(layer.of_plane_wave(k), layer.of_plane_wave(k, cosine)))
+        if cosine < _GRAZING and echoes.min() < 4 * budget:
+            grazing = layer.of_point_source(k, self.offset, self._gap(cells))
+            echoes = np.maximum(echoes, _misfit(grazing))
+        return echoes
+
+    def _cosine(self, cells: int) -> float:
+        """Of the angle to the normal, for the wall's echo at the farthest receiver."""
+        across = self._gap(cells) + 2 * cells
+        return across / math.hypot(across, self.offset)
+
+    def _gap(self, cells: int) -> float:
+        return self.gap if self.outside else max(self.gap - 2 * cells, 0.0)
+
+
+def _guide_share(setting: Setting, beside: Indices) -> float:
+    """As the layer itself will find it, from the material at some of the survey's points."""
+    values = {key: one[beside] for key, one in setting.material.values.items()}
+    medium = setting.material.equation.medium(values, setting.dim)
+    ratios = (one.max() / one.min() for one in (medium.inertia, *medium.stiffness.values()))
+    walls = np.array([side.type != "pml" for side in setting.sides])
+    return float(guide_share(max(ratios) ** 0.5, walls.reshape(-1, 2).all(axis=1).any()))
+
+
+def _misfit(echoes: Array) -> Array:
+    """From [nominal, wave speed, frequency], for the worst of the speeds."""
+    return np.asarray(np.sqrt(np.nan_to_num(echoes, nan=1.0) ** 2 @ _WEIGHTS).max(axis=1))

@@ -1,0 +1,1 @@
+"""What the choices need to know of the material, read without a mesh."""

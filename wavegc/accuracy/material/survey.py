@@ -1,0 +1,121 @@
+"""A case's material at any points, and the speeds of its waves. Nothing here is collective."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from wavegc.arrays import Array, Indices
+from wavegc.case.schema import Case
+from wavegc.errors import InputError
+from wavegc.formulas.formula import Formula
+from wavegc.physics.catalogue import EQUATIONS
+from wavegc.physics.equation import Equation
+from wavegc.readers.gmsh import GmshMesh
+from wavegc.space.material.fields import MaterialField
+
+_LATTICE = {2: 33, 3: 11}  # points an axis
+
+
+@dataclass(frozen=True)
+class WaveSpeeds:
+    """The slowest wave sets the cells, and the fastest one the stable step."""
+
+    slowest: Array
+    fastest: Array
+
+    @classmethod
+    def of(cls, equation: Equation, values: Mapping[str, Array]) -> WaveSpeeds:
+        """From the keys of [material]. Every choice takes its speeds from here."""
+        return cls(*np.broadcast_arrays(values[equation.speeds[-1]], values[equation.speeds[0]]))
+
+
+@dataclass(frozen=True)
+class MaterialSurvey:
+    """Within `box` [2, dim], which bounds the Gmsh mesh if there is one."""
+
+    case: Case
+    box: Array
+    gmsh: GmshMesh | None
+    _known: dict[int | None, dict[str, MaterialField]] = field(default_factory=dict, init=False)
+
+    @property
+    def equation(self) -> Equation:
+        return EQUATIONS[self.case.equation]
+
+    @cached_property
+    def points(self) -> Array:
+        """[n, dim]: the centre of each of a Gmsh mesh's cells, or a lattice in a box."""
+        if self.gmsh:
+            return np.asarray(self.gmsh.nodes.mean(axis=1))
+        dim = self.box.shape[1]
+        fractions = np.linspace(1e-8, 1 - 1e-8, _LATTICE[dim])[:, None]
+        axes = ((1 - fractions) * self.box[0] + fractions * self.box[1]).T
+        return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dim)
+
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        """The keys of [material] at `points`."""
+        if self.gmsh is None:
+            return self.at(self.points)
+        values: dict[str, Array] = {}
+        for group in np.unique(self.gmsh.cell_ids).tolist():
+            inside = self.gmsh.cell_ids == group
+            for name, one in self.fields(group).items():
+                values.setdefault(name, np.zeros(len(inside)))[inside] = one.at(self.points[inside])
+        return values
+
+    @cached_property
+    def speeds(self) -> WaveSpeeds:
+        """At `points`."""
+        return WaveSpeeds.of(self.equation, self.values)
+
+    def at(self, points: Array) -> dict[str, Array]:
+        """At points [n, dim]. One that lies outside gets its own message later."""
+        if self.gmsh is None:
+            fields = self.fields().items()
+            return {name: one.at(points) + np.zeros(len(points)) for name, one in fields}
+        nearest = self.nearest(points)
+        return {name: values[nearest] for name, values in self.values.items()}
+
+    def speeds_at(self, points: Array) -> WaveSpeeds:
+        return WaveSpeeds.of(self.equation, self.at(points))
+
+    def nearest(self, points: Array) -> Indices:
+        """For each of some points, the nearest of `points`."""
+        return np.asarray(KDTree(self.points).query(points)[1])
+
+    @property
+    def has_varying_formulas(self) -> bool:
+        regions = self.case.material, *self.case.material.regions.values()
+        values = (getattr(region, name) for region in regions for name in self.equation.parameters)
+        return any(isinstance(value, Formula) and value.variables for value in values)
+
+    def fields(self, group: int | None = None) -> dict[str, MaterialField]:
+        """The material of a group of cells, by its id. None asks for that of [material] itself."""
+        if group not in self._known:
+            names = self.equation.parameters
+            self._known[group] = {name: self._field(name, group) for name in names}
+        return self._known[group]
+
+    def _field(self, name: str, group: int | None) -> MaterialField:
+        material, named = self.case.material, self.gmsh.groups.cells if self.gmsh else {}
+        key, value = f"material.{name}", getattr(material, name)
+        own = {str(group), *(title.casefold() for title, ids in named.items() if group in ids)}
+        for title, region in material.regions.items():
+            if title.casefold() in own and getattr(region, name) is not None:
+                key, value = f"material.regions.{title}.{name}", getattr(region, name)
+        if value is None:
+            raise InputError(
+                f"{key}: missing, and the case's regions do not cover the mesh. "
+                "Give it in [material], or add the other regions."
+            )
+        may_vanish, box = self.equation.parameters[name].is_optional, self.box
+        found = MaterialField.of(key, value, may_vanish, box.shape[1], None if self.gmsh else box)
+        if self.gmsh is None and not isinstance(found.value, Formula):
+            found.value.require_cover(box)
+        return found

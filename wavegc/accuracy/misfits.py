@@ -1,0 +1,80 @@
+"""The misfit that cells of a size cause in a setting, from `estimates` and the waves' spectra."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wavegc.accuracy import estimates
+from wavegc.accuracy.setting import Setting
+from wavegc.accuracy.spectra import Spectrum
+from wavegc.arrays import Array
+
+_RAYLEIGH = 1.12  # by which a surface wave is shorter than a shear wave
+_SIMPLEX = 1.35  # by which a simplex acts larger than a square or cube with its edges
+
+
+@dataclass(frozen=True)
+class SpaceMisfits:
+    setting: Setting
+    spectra: list[Spectrum]
+    lumped: bool
+
+    @classmethod
+    def of(cls, setting: Setting, lumped: bool) -> SpaceMisfits:
+        return cls(setting, setting.spectra, lumped)
+
+    def by_cause(
+        self, degree: int, crossing: Array, roughness: estimates.Roughness | None
+    ) -> dict[str, Array]:
+        """The misfit for each time that a wave may take over a cell, for the worst spectrum."""
+        setting = self.setting
+        causes: dict[str, list[Array]] = {"dispersion": [], "sampling": [], "roughness": []}
+        for spectrum, travel in zip(self.spectra, self._travels, strict=True):
+            omega = spectrum.omega
+            kh = crossing[:, None] * omega * self._stretch
+            drift = omega * travel * estimates.dispersion(degree, kh, self.lumped)
+            causes["dispersion"].append(spectrum.misfit(drift * self._shear_factor))
+            local = estimates.at_points(degree, kh, setting.has_couples)
+            causes["sampling"].append(spectrum.misfit(local * self._shear_factor**0.5))
+            if roughness is not None:
+                rough = roughness.error(degree, crossing, omega, travel)
+                causes["roughness"].append(spectrum.misfit(rough))
+        return {cause: np.max(found, axis=0) for cause, found in causes.items() if found}
+
+    def near_field(self, degree: int, sizes: Array) -> Array:
+        """The misfit from the sources' singularities, for each size of the cells around them."""
+        setting, offsets = self.setting, self.offsets
+        if len(offsets) == 0:
+            return 0 * sizes
+        cells = offsets / sizes[:, None] / (_SIMPLEX if setting.is_simplex else 1)
+        errors = estimates.near_field(
+            degree, cells, setting.dim, setting.is_elastic, setting.has_couples
+        )
+        powers = (offsets / offsets[0]) ** (1.0 - setting.dim)
+        return np.asarray(np.sqrt(errors**2 @ powers / powers.sum()))
+
+    @cached_property
+    def offsets(self) -> Array:
+        """A rising sample of the counted receivers' distances from a source, from the least on."""
+        counted = self.setting.offsets[self.setting.is_counted]
+        finite = np.sort(counted[np.isfinite(counted)])
+        return finite[:: len(finite) // 256 + 1]
+
+    @cached_property
+    def _travels(self) -> list[float]:
+        return [self.setting.travel(spectrum) for spectrum in self.spectra]
+
+    @cached_property
+    def _stretch(self) -> float:
+        setting = self.setting
+        has_surface = setting.is_elastic and "neumann" in setting.side_types
+        return (_RAYLEIGH if has_surface else 1) * (_SIMPLEX if setting.is_simplex else 1)
+
+    @cached_property
+    def _shear_factor(self) -> float:
+        """By how much a shear wave disperses more than a scalar one. It grows with vp / vs."""
+        speeds = self.setting.material.speeds
+        return max(float((speeds.fastest / speeds.slowest).max()) ** 2 / 2, 1.0)

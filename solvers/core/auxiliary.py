@@ -11,6 +11,8 @@ from wavegc.solvers.core.vectors import number_type
 
 def shifted_product(system: System, s: complex, single: bool) -> ShiftedProduct:
     """The product with M/s + C + sK and each state's L(s). Kernels fuse one state at most."""
+    if system.coupling:
+        return system.coupling.shifted(s, single)
     product, others = None, []
     for part in system.auxiliary.values():
         if product is not None or (product := part.fused(system.operators, s, single)) is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -102,6 +102,33 @@ class AuxiliaryState(Protocol):
         """The operators' shifted product with L(s) added, if their own kernels can add it."""
 
 
+class Coupling(Protocol):
+    """What the interface of a solid and a fluid changes in a system. All methods are collective.
+
+    Its terms are an auxiliary state, whose force depends on u and a even at a node. Where a method
+    takes a shift, here or in that state, the fluid's rows are scaled as `shifted.coupled` says.
+    """
+
+    @property
+    def fluid_rows(self) -> slice: ...
+
+    def inflow(self, u: Vector) -> Vector:
+        """The force with which the solid's displacement acts on the fluid."""
+
+    def solve_mass(self, force: Vector, values: Vector | None = None) -> Vector:
+        """The acceleration, with the fluid's pressure on the solid and `values` in fixed rows."""
+
+    def shifted(self, s: complex, single: bool) -> ShiftedProduct:
+        """The shifted product, with the terms of all auxiliary states."""
+
+
+@runtime_checkable
+class OwnEnergy(Protocol):
+    """Operators whose energy is not ½ vᵀMv + ½ uᵀKu, since u is not all displacement."""
+
+    def energy(self, u: Vector, v: Vector) -> float: ...
+
+
 @dataclass(frozen=True)
 class Signal:
     """A vector that depends on time, and is zero outside some rows."""
@@ -125,6 +152,7 @@ class System:
     auxiliary: Mapping[str, AuxiliaryState] = field(default_factory=dict)  # their forces add up
     # For a preconditioner: roughly M/s + C + sK among a few owned rows. Not collective.
     block: Callable[[Indices, complex], csr_array] | None = None
+    coupling: Coupling | None = None
 
 
 def signal_sum(signals: tuple[Signal, ...], rows: int, t: float, derivative: int = 0) -> Vector:
@@ -142,5 +170,7 @@ def boundary_values(system: System, t: float, derivative: int) -> Vector:
 
 def energy(operators: Operators, u: Vector, v: Vector) -> float:
     """½ vᵀMv + ½ uᵀKu."""
+    if isinstance(operators, OwnEnergy):
+        return operators.energy(u, v)
     local = v @ operators.product(1, 0, 0, v) + u @ operators.product(0, 0, 1, u)
     return float(operators.comm.allreduce(float(local)) / 2)

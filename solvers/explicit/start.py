@@ -43,12 +43,13 @@ def first_step(
     operators, fixed = system.operators, system.fixed
     inverse_mass = 1 / operators.product(1, 0, 0, np.ones(operators.rows))
     inverse_mass[fixed] = 0
+    solve_mass = system.coupling.solve_mass if system.coupling else inverse_mass.__mul__
     (load, walls), u, v = forcing.at_start(), initial[0].copy(), initial[1].copy()
     u[fixed], v[fixed] = walls[fixed], 0
 
     force = load - operators.product(0, 0, 1, u)
     friction = operators.product(0, 1, 0, v) if operators.damped else 0
-    even = step**2 / 2 * inverse_mass * (force - friction) - update.gain @ force
+    even = step**2 / 2 * solve_mass(force - friction) - update.gain @ force
     even[fixed] = 0
 
     def of_cosine(function: Callable[[Array], Array], vector: Vector) -> Vector:
@@ -57,11 +58,11 @@ def first_step(
             return vector
         degree = math.ceil(-math.log(level) / math.acosh(2 / reach**2 - 1)) + 1
         series = Chebyshev.interpolate(lambda s: function(np.sqrt(1 - s)), degree, [0, reach**2])
-        scale = inverse_mass * step**2 / (2 * reach**2)
-        last, current = vector, scale * operators.product(0, 0, 1, vector) - vector
+        scale = step**2 / (2 * reach**2)
+        last, current = vector, solve_mass(operators.product(0, 0, scale, vector)) - vector
         result = series.coef[0] * last + series.coef[1] * current
         for coefficient in series.coef[2:]:
-            following = 2 * (scale * operators.product(0, 0, 1, current) - current) - last
+            following = 2 * (solve_mass(operators.product(0, 0, scale, current)) - current) - last
             last, current = current, following
             result += coefficient * current
         return np.asarray(result)
@@ -69,7 +70,7 @@ def first_step(
     odd = of_cosine(lambda R: R, v)
     if forcing.is_abrupt:
         rates = (forcing.derivative_at_start(order) for order in (1, 3))
-        first, third = (inverse_mass * (f - operators.product(0, 0, 1, g)) for f, g in rates)
+        first, third = (solve_mass(f - operators.product(0, 0, 1, g)) for f, g in rates)
         odd += step**2 / 4 * of_cosine(lambda R: 1 / (1 + R), first)
         odd -= step**4 / 32 * of_cosine(lambda R: 1 / (1 + R) ** 2, third)
     return FirstStep(u, even, step * odd)

@@ -45,6 +45,7 @@ class Domain:
     stray: dict[str, str] = field(default_factory=dict)
     thin_walls: dict[tuple[int, int], str] = field(default_factory=dict)
     shape: LayeredBox | None = None
+    absent_ids: frozenset[int] = frozenset()  # of a submesh: those of facets outside it
 
     def placed(self, points: Array, names: Sequence[str]) -> Array:
         """The places in the mesh that stand for points [n, dim] of the case."""

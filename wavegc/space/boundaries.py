@@ -39,10 +39,10 @@ def boundary_sides(case: Case, domain: Domain) -> list[Side]:
     sides = []
     for key in "default", *named:
         condition, ids = case.boundary[key], tuple(i for i in key_of if key_of[i] == key)
-        if ids:
+        if present := tuple(i for i in ids if i not in domain.absent_ids):
             value = condition.value and FormulaField(condition.value, f"boundary.{key}.value")
-            sides.append(Side(key, condition.type, ids, value or None))
-        elif key != "default":
+            sides.append(Side(key, condition.type, present, value or None))
+        elif not ids and key != "default":
             raise InputError(
                 f"boundary.{key}: it would have no effect, since "
                 f"boundary.{key_of[domain.boundary_ids(key)[0]]} follows it and covers the same "

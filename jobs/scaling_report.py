@@ -75,7 +75,7 @@ def write_csv(points: list[Point], path: Path) -> None:
         csv.writer(file).writerows([[field.name for field in fields(Point)], *map(astuple, points)])
 
 
-def draw(points: list[Point], path: Path) -> None:
+def draw(points: list[Point]) -> Figure:
     ranks = [point.ranks for point in points]
     strong = len({point.unknowns for point in points}) == 1
     figure = Figure(figsize=(9, 3.6), layout="constrained")
@@ -93,7 +93,7 @@ def draw(points: list[Point], path: Path) -> None:
         axes.set(xlabel="ranks", xscale="log")
         axes.set_xticks(ranks, map(str, ranks))
         axes.xaxis.set_minor_locator(NullLocator())
-    figure.savefig(path, dpi=130)
+    return figure
 
 
 def main() -> int:
@@ -107,7 +107,7 @@ def main() -> int:
         return 2
     show(points)
     write_csv(points, folder / "scaling.csv")
-    draw(points, folder / "scaling.png")
+    draw(points).savefig(folder / "scaling.png", dpi=130)
     return 0
 
 

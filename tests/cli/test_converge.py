@@ -3,7 +3,9 @@
 import csv
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 from wavegc.cli.main import main
@@ -35,7 +37,9 @@ def table():
 @pytest.mark.parametrize(
     ("settings", "first_step"), [([], 0.1), (["time={nodes=[0, 0.1, 0.25, 0.3, 0.5]}"], 0.2)]
 )
-def test_halving_the_steps_shows_order_four(capsys, settings, first_step):
+def test_halving_the_steps_shows_order_four(capsys, monkeypatch, settings, first_step):
+    drawn, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *a, **k: drawn.append(a[0]) or save(*a, **k))
     assert converge("time", *settings) == 0
     rows = table()
     assert list(rows[0])[:8] == ["level", "step", *NORMS]
@@ -44,6 +48,10 @@ def test_halving_the_steps_shows_order_four(capsys, settings, first_step):
     assert float(rows[2]["u_l2_order"]) == pytest.approx(4, abs=0.15)
     assert f"{float(rows[2]['u_l2']):.3e}" in capsys.readouterr().out
     assert Image.open("case-convergence/convergence.png").format == "PNG"
+    for norm, line in zip(NORMS, drawn[0].axes[0].lines, strict=True):
+        assert line.get_label() == f"{norm}, order {float(rows[2][f'{norm}_order']):.2f}"
+        points = [[float(row["step"]), float(row[norm])] for row in rows]
+        np.testing.assert_allclose(line.get_xydata(), points)
 
 
 def test_halving_the_cells_shows_orders_four_and_three():

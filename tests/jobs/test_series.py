@@ -43,13 +43,13 @@ def test_shots_count_from_one_in_a_file_as_a_spreadsheet_saves_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("runs", "efficiencies"),
+    ("kind", "runs", "ideal"),
     [
-        ([(2, 1000, 80.0), (4, 1000, 50.0), (16, 1000, 20.0)], [1, 0.8, 0.5]),  # strong
-        ([(2, 1000, 10.0), (4, 2000, 12.5), (16, 8000, 20.0)], [1, 0.8, 0.5]),  # weak
+        ("Strong", [(2, 1000, 80.0), (4, 1000, 50.0), (16, 1000, 20.0)], [8, 4, 1]),
+        ("Weak", [(2, 1000, 10.0), (4, 2000, 12.5), (16, 8000, 20.0)], [1, 1, 1]),
     ],
 )
-def test_efficiency_of_finished_runs(tmp_path, runs, efficiencies):
+def test_efficiency_of_finished_runs(tmp_path, monkeypatch, kind, runs, ideal):
     for ranks, unknowns, seconds in [*runs, (32, 1000, None)]:
         (tmp_path / f"ranks-{ranks}").mkdir()
         summary = {
@@ -63,6 +63,18 @@ def test_efficiency_of_finished_runs(tmp_path, runs, efficiencies):
         }
         write_summary(tmp_path / f"ranks-{ranks}", summary)
     points = scaling_report.read_study(tmp_path)
-    assert [point.efficiency for point in points] == pytest.approx(efficiencies)
-    scaling_report.draw(points, tmp_path / "scaling.png")
+    assert [point.efficiency for point in points] == pytest.approx([1, 0.8, 0.5])
+
+    figure = scaling_report.draw(points)
+    times, efficiency = figure.axes
+    assert figure.get_suptitle() == f"{kind} scaling"
+    lines = {line.get_label(): line for line in times.lines} | {"efficiency": efficiency.lines[0]}
+    measured = [seconds / 10 for *_, seconds in runs]
+    for label, values in ("measured", measured), ("ideal", ideal), ("efficiency", [100, 80, 50]):
+        np.testing.assert_allclose(lines[label].get_xydata().T, [[2, 4, 16], values])
+
+    monkeypatch.setattr("sys.argv", ["scaling_report.py", str(tmp_path)])
+    assert scaling_report.main() == 0
+    table = np.genfromtxt(tmp_path / "scaling.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(table["step_seconds"], measured)
     assert imread(tmp_path / "scaling.png").std() > 0

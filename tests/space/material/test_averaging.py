@@ -9,7 +9,7 @@ from wavegc.space.elements import cell_values, degree_of
 from wavegc.space.material.averaging import line_average
 
 CELLS = [(2, False, "lumped"), (2, False, "consistent"), (2, True, "consistent")]
-CELLS += [(3, False, "lumped")]
+CELLS += [(3, False, "lumped"), (3, False, "consistent"), (3, True, "consistent")]
 
 
 def gridded(of_points, dim=2, simplex=False, mass="lumped", key="speed", equation="acoustic"):

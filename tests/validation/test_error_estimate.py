@@ -56,7 +56,9 @@ def true_error(name, operators, slabs):
     return np.sqrt(2 * max(errors))
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("Gmsh" in name)) for name in CASES]
+)
 @pytest.mark.parametrize(
     "time",
     [
@@ -66,11 +68,10 @@ def true_error(name, operators, slabs):
         {"scheme": "cGP-C1(4)", "step": 0.05, "postprocess": True},
         {"scheme": "cGP-C1(5)", "step": 0.1, "tolerance": 1e-5},
     ],
-    ids=str,
+    ids=lambda time: " ".join(map(str, time.values())),
 )
 def test_the_estimate_is_within_a_factor_of_three(name, time):
     model = model_of(name, **time)
     slabs = list(run(model))
     estimate = slabs[-1].state.scalars["error_estimate"]
-    print("RATIO", name, time, estimate, estimate / true_error(name, model.system.operators, slabs))
     assert 1 / 3 < estimate / true_error(name, model.system.operators, slabs) < 3

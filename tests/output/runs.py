@@ -64,7 +64,7 @@ def write_traces(folder, positions, names=None, interval=0.002, samples=50, **op
     sizes = np.arange(1, 1 + len(positions) * np.prod(shape, dtype=int))
     columns = [sizes * wave for wave in (np.sin(phase), np.cos(phase), -np.sin(phase))]
     folder.mkdir(exist_ok=True)
-    table = trace_table(folder, names, positions, shape, None)
+    table = trace_table(folder, names, positions, dict.fromkeys("uva", (len(names), *shape)), None)
     table.append(np.hstack([interval * np.arange(samples)[:, None], *columns]))
     table.publish()
     case = {"source": [{"position": position} for position in options.get("sources", ())]}

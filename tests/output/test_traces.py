@@ -36,7 +36,7 @@ def test_rows_come_back_as_named_vector_traces(tmp_path, monkeypatch):
     monkeypatch.setattr(traces, "BLOCK_NUMBERS", 80)
     names, positions = ["Zürich", "=A1"], np.array([[0.0, 1.0], [2.0, 3.0]])
     seen = np.array([[1.0, 2.0], [3.0, 4.0]])
-    table = trace_table(tmp_path, names, positions, (2,), None)
+    table = trace_table(tmp_path, names, positions, dict.fromkeys("uva", (2, 2)), None)
     passages = [
         SlabAtReceivers(one.start, one.end, samples_due(one, 0.1), one.table @ seen.reshape(1, -1))
         for one in (slab(0, 0.35), slab(0.35, 0.5), slab(0.5, 1))

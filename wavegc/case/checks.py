@@ -40,6 +40,7 @@ def check_consistency(case: Case) -> None:
     _check_material(case)
     _check_sources(case)
     _check_depths(case)
+    _check_record(case)
     _check_matched_layers(case)
     _check_exact(case)
     _check_output_limits(case)
@@ -141,6 +142,18 @@ def _places(case: Case) -> Iterator[tuple[str, tuple[float, ...], float | None]]
     for i, line in enumerate(table.lines):
         yield f"receivers.line.{i}.from", line.start, table.depth
         yield f"receivers.line.{i}.to", line.stop, table.depth
+
+
+def _check_record(case: Case) -> None:
+    if EQUATIONS[case.equation].is_vector:
+        return
+    if "strain" in case.receivers.record:
+        raise Mistake("receivers.record", "only the elastic equation has a strain; remove it")
+    if "p" in case.receivers.record and case.equation != "acoustic":
+        raise Mistake(
+            "receivers.record",
+            f'the {case.equation} equation has no pressure; record u, or set equation = "acoustic"',
+        )
 
 
 def _check_depths(case: Case) -> None:

@@ -39,6 +39,7 @@ MAX_RECEIVERS = 250_000
 MAX_SOURCES = 10_000
 MAX_LAYERS = 200
 MAX_STEPS = 10**9
+RECORDABLE = ("u", "v", "a", "p", "strain")
 LEAPFROG, AUTO = "leapfrog", "auto"
 
 
@@ -259,6 +260,19 @@ class Receivers(CaseTable):
     lines: tuple[ReceiverLine, ...] = Field(default=(), alias="line")
     depth: Depth | None = None
     interval: Positive = 0.0
+    record: Annotated[tuple[Annotated[str, one_of(*RECORDABLE)], ...], Field(min_length=1)] = (
+        RECORDABLE[:3]
+    )
+
+    @field_validator("record", mode="before")
+    @classmethod
+    def _one_word_or_many(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
+
+    @field_validator("record")
+    @classmethod
+    def _in_stored_order(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(name for name in RECORDABLE if name in names)
 
     @field_validator("lines", mode="before")
     @classmethod

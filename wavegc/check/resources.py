@@ -84,11 +84,12 @@ def disk_needed(case: Case, size: Size, receivers: int) -> dict[str, float]:
     """The most bytes that each kind of output takes."""
     time, field = case.time, 8 * size.unknowns
     components = EQUATIONS[case.equation].components(size.dim)
+    numbers = sum({"p": 1, "strain": size.dim**2}.get(q, components) for q in case.receivers.record)
     samples = time.end / case.receivers.interval + 1 if receivers else 0
     snapshots = time.end // every + 1 if (every := case.output.snapshot_interval) else 0
     return {
-        # u, v and a, in traces.h5 and again in its journal
-        "traces": 2 * 8 * samples * (3 * receivers * components + 1),
+        # in traces.h5, and again in its journal
+        "traces": 2 * 8 * samples * (receivers * numbers + 1),
         "snapshots": snapshots and 2 * field * snapshots + 60 * size.unknowns / components,
         # Two are kept while a third is written.
         "checkpoints": 3 * (5 * field + _STORED_CELL_BYTES[size.dim] * size.cells + 1.5e5),

@@ -62,13 +62,11 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     from wavegc.check.resources import disk_needed, in_units, require_memory, size_of
     from wavegc.model.discretise import discretise
     from wavegc.run.settings import choose_solver
-    from wavegc.space.points import Probe
 
     comm = MPI.COMM_WORLD
     model, size = discretise(case, comm), size_of(case, comm)
     stations = receivers(case, size.dim)
-    if stations.names:
-        Probe(model.space, stations.positions, [f"receiver '{name}'" for name in stations.names])
+    model.receiver_array()  # refuses those outside the mesh
     choice = choose_solver(model)
     memory = require_memory(case, comm, choice.memory_bytes, choice.method)
     disk = disk_needed(case, size, len(stations.names))

@@ -11,16 +11,17 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
-from wavegc.arrays import Indices, Vector
+from wavegc.arrays import Array, Indices, Vector
 from wavegc.case.checks import check_dimension, revised
 from wavegc.case.material import Material
 from wavegc.case.schema import Case, Receivers
 from wavegc.case.sources import Source
-from wavegc.case.stations import source_positions
+from wavegc.case.stations import receivers, source_positions
 from wavegc.errors import InputError
 from wavegc.kernels.operators import tuned_operators
 from wavegc.mesh.domain import Domain, build_domain
 from wavegc.physics.catalogue import EQUATIONS
+from wavegc.model.receivers import ReceiverArray, Term, field_terms
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Matrices
@@ -36,6 +37,7 @@ from wavegc.space.material.coefficients import build_material
 from wavegc.space.penalty import interior_penalty
 from wavegc.space.pml.damping import LayerDamping
 from wavegc.space.pml.layer import layer_damping, matched_layer
+from wavegc.space.points import Probe
 from wavegc.space.quadrature.cell_matrices import local_block
 from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.functionals import Functionals, accurate_rule
@@ -97,6 +99,19 @@ class Model:
         """
         case = revised(self.case, self._dim, material=material.with_defaults(self.equation))
         return _model_on(case, self.domain, self._integrals.sampler)
+
+    def receiver_array(self) -> ReceiverArray | None:
+        """What the case's receivers record, or None if it has none. Collective."""
+        stations = receivers(self.case, self._dim)
+        if not stations.names:
+            return None
+        names = [f"receiver '{name}'" for name in stations.names]
+        terms = self._receiver_terms(self.domain.placed(stations.positions, names), names)
+        return ReceiverArray(stations, tuple(self.space.value_shape), terms, self.mesh.comm)
+
+    def _receiver_terms(self, points: Array, names: list[str]) -> dict[str, list[Term]]:
+        probe = Probe(self.space, points, names)
+        return field_terms(probe, self.equation, self.medium, self.case.receivers.record)
 
     def initial(self) -> tuple[Vector, Vector]:
         """u and v at t = 0. Collective, and a projection may take a while."""

@@ -136,12 +136,13 @@ def is_published(path: Path, mark: JournalPosition) -> bool:
     return _agree(_hdf5_blocks(path, mark), mark)
 
 
-def read_table(path: Path, names: Iterable[str]) -> dict[str, NDArray[Any]]:
+def read_table(path: Path, names: Iterable[str], optional: Iterable[str] = ()) -> dict[str, NDArray[Any]]:
     """The named datasets, in full. Text comes back as `str`."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             require_version(path, int(file.attrs.get("format_version", 1)), FORMAT_VERSION)
             datasets = {name: file[name] for name in names}
+            datasets |= {name: file[name] for name in optional if name in file}
             return {
                 name: dataset.asstr()[:] if h5py.check_string_dtype(dataset.dtype) else dataset[:]
                 for name, dataset in datasets.items()

@@ -5,7 +5,8 @@ Both can be read at any moment, also while the run goes on, and without Firedrak
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+import math
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,25 +22,58 @@ from wavegc.solvers.core.slab import multiples_in
 from wavegc.solvers.explicit.slab import SampledSlab
 
 if TYPE_CHECKING:
+    from wavegc.model.receivers import ReceiverArray
     from wavegc.solvers.core.slab import PolynomialSlab, TimeSlab
-    from wavegc.space.points import Probe
 
 TRACES = "traces.h5"
 HISTORY = "history.h5"
 
 BLOCK_NUMBERS = 1 << 17
+_QUANTITIES = ("u", "v", "a", "p", "strain")
 
 
 @dataclass(frozen=True)
 class Traces:
-    """The solution `u` and its time derivatives `v` and `a`: [n, r], or [n, r, dim] if elastic."""
+    """What the receivers recorded, by the names in `receivers.record`.
+
+    The solution `u` and its time derivatives `v` and `a` are [n, r], or [n, r, dim] if elastic.
+    The pressure `p` is [n, r], and `strain` [n, r, dim, dim].
+    """
 
     time: NDArray[np.float64]
     name: tuple[str, ...]
     position: NDArray[np.float64]
-    u: NDArray[np.float64]
-    v: NDArray[np.float64]
-    a: NDArray[np.float64]
+    recorded: Mapping[str, NDArray[np.float64]]
+
+    @classmethod
+    def of(cls, array: ReceiverArray, rows: NDArray[np.float64]) -> Traces:
+        """From the rows of a `TraceSampler`."""
+        edges = np.cumsum([math.prod(shape) for shape in array.shapes.values()])
+        parts = zip(array.shapes.items(), np.hsplit(rows[:, 1:], edges[:-1]), strict=True)
+        recorded = {name: part.reshape(-1, *shape) for (name, shape), part in parts}
+        return cls(rows[:, 0], array.stations.names, array.stations.positions, recorded)
+
+    def __getattr__(self, name: str) -> NDArray[np.float64]:
+        if name not in _QUANTITIES:
+            raise AttributeError(name)
+        if name not in self.recorded:
+            raise AttributeError(self._absence(name))
+        return self.recorded[name]
+
+    def components(self, quantity: str) -> tuple[list[str], NDArray[np.float64]]:
+        """Names such as "", "x" or "xy", and values [n, r, component]. A strain has each once."""
+        if quantity not in self.recorded:
+            raise InputError(self._absence(quantity))
+        values = self.recorded[quantity]
+        entries = [at for at in np.ndindex(values.shape[2:]) if sorted(at) == list(at)]
+        names = ["".join("xyz"[axis] for axis in at) for at in entries]
+        return names, np.stack([values[:, :, *at] for at in entries], axis=-1)
+
+    def _absence(self, quantity: str) -> str:
+        return (
+            f"the receivers recorded {', '.join(self.recorded)}, but not {quantity}. "
+            "Add it to receivers.record, and run again."
+        )
 
 
 @dataclass(frozen=True)
@@ -66,13 +100,13 @@ class SlabAtReceivers:
 
 
 class TraceSampler:
-    """Turns slabs into the rows (time, u, v, a) of the traces. It needs no folder.
+    """Turns slabs into the rows of the traces: the time, then each quantity. It needs no folder.
 
     All ranks add each slab, and those that `keep` collect the rows.
     """
 
-    def __init__(self, probe: Probe, interval: float, keep: bool = True) -> None:
-        self._probe, self._interval, self._keep = probe, interval, keep
+    def __init__(self, array: ReceiverArray, interval: float, keep: bool = True) -> None:
+        self._array, self._interval, self._keep = array, interval, keep
         self._waiting: list[SlabAtReceivers] = []
         self._ready: list[NDArray[np.float64]] = []
 
@@ -86,14 +120,14 @@ class TraceSampler:
         if isinstance(slab, SampledSlab):
             self._ready += [slab.traces] * self._keep
         elif due := samples_due(slab, self._interval):
-            seen = self._probe.sample(slab.basis).reshape(len(slab.basis), -1)
+            seen = self._array.sample(slab.basis)
             if self._keep:
                 self._waiting.append(SlabAtReceivers(slab.start, slab.end, due, slab.table @ seen))
 
     def rows(self) -> Iterator[NDArray[np.float64]]:
         """Blocks of the rows that have come since the last call."""
         waiting, ready, self._waiting, self._ready = self._waiting, self._ready, [], []
-        return trace_rows(waiting, self._interval) if waiting else iter(ready)
+        return map(self._array.recorded, trace_rows(waiting, self._interval) if waiting else ready)
 
 
 def read_traces(folder: Path | str) -> Traces:
@@ -103,8 +137,9 @@ def read_traces(folder: Path | str) -> Traces:
         raise InputError(
             f"{folder} holds no {TRACES}. Give the folder of a run whose case has [receivers]."
         )
-    datasets = read_table(path, (field.name for field in fields(Traces)))
-    return Traces(name=tuple(datasets.pop("name")), **datasets)
+    datasets = read_table(path, ("time", "name", "position"), optional=_QUANTITIES)
+    time, names, positions = map(datasets.pop, ("time", "name", "position"))
+    return Traces(time, tuple(names), positions, datasets)
 
 
 def read_history(folder: Path | str) -> History:
@@ -119,11 +154,11 @@ def trace_table(
     folder: Path,
     names: Sequence[str],
     positions: NDArray[np.float64],
-    value_shape: tuple[int, ...],
+    shapes: Mapping[str, tuple[int, ...]],
     mark: JournalPosition | None,
 ) -> Journal:
-    """The table that takes the rows of `trace_rows`."""
-    columns = {"time": (), **dict.fromkeys("uva", (len(names), *value_shape))}
+    """The table that takes the rows of a `TraceSampler`. `shapes` are those of one sample."""
+    columns = {"time": (), **shapes}
     constants = {"name": np.array(names, h5py.string_dtype()), "position": np.asarray(positions)}
     return Journal(folder / TRACES, columns, constants, mark)
 

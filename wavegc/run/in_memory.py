@@ -6,14 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wavegc.case.stations import receivers
 from wavegc.errors import InputError
 from wavegc.model.discretise import Model
 from wavegc.output.traces import Traces, TraceSampler
 from wavegc.run.settings import choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.slab import State
-from wavegc.space.points import Probe
+from wavegc.space.points import PointValues
 
 
 class SlabObserver(Protocol):
@@ -23,7 +22,7 @@ class SlabObserver(Protocol):
         """Take in the next slab. Collective."""
 
 
-def run_model(model: Model, *observers: SlabObserver, probe: Probe | None = None) -> State:
+def run_model(model: Model, *observers: SlabObserver, probe: PointValues | None = None) -> State:
     """Step from the initial data to the end, and return the last state. Collective.
 
     Leapfrog must be told the `probe` at which an observer wants traces.
@@ -38,13 +37,9 @@ def run_model(model: Model, *observers: SlabObserver, probe: Probe | None = None
 
 def record_traces(model: Model, *observers: SlabObserver) -> Traces:
     """Run the model's shot, and return what its receivers record, on every rank. Collective."""
-    stations = receivers(model.case, model.mesh.geometric_dimension)
-    if not stations.names:
+    array = model.receiver_array()
+    if array is None:
         raise InputError("receivers: the case has none, so there are no traces. Add [receivers].")
-    probe = Probe(model.space, stations.positions, [f"receiver '{n}'" for n in stations.names])
-    sampler = TraceSampler(probe, model.case.receivers.interval)
-    run_model(model, sampler, *observers, probe=probe)
-    rows = np.vstack(list(sampler.rows()))
-    shape = len(rows), 3, len(stations.names), *model.space.value_shape
-    u, v, a = rows[:, 1:].reshape(shape).swapaxes(0, 1)
-    return Traces(rows[:, 0], tuple(stations.names), stations.positions, u, v, a)
+    sampler = TraceSampler(array, model.case.receivers.interval)
+    run_model(model, sampler, *observers, probe=array)
+    return Traces.of(array, np.vstack(list(sampler.rows())))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from wavegc.case.stations import Stations
 from wavegc.collective import on_root
+from wavegc.model.receivers import ReceiverArray
 from wavegc.output.checkpoints import RunTotals
 from wavegc.output.journal import Journal, JournalPosition
 from wavegc.output.snapshots import Snapshots
@@ -32,13 +32,14 @@ class Recorder:
         model, tally = start.model, start.tally
         self._model, self._comm = model, model.mesh.comm
         self._meter, interval = start.meter, model.case.receivers.interval
-        self._traces = start.probe and TraceSampler(start.probe, interval, self._comm.rank == 0)
+        array = start.receivers
+        self._traces = array and TraceSampler(array, interval, self._comm.rank == 0)
         self._initial_energy = tally.initial_energy
         self._publishing = TimeBudget(pause=2.0)
         self._tables: dict[str, Journal] = {}  # Empty but on rank 0.
         self._steps: list[tuple[float, ...]] = []
         self._reached = start.state.time, start.state.steps
-        on_root(self._comm, lambda: self._open_tables(folder, start.stations, tally))
+        on_root(self._comm, lambda: self._open_tables(folder, array, tally))
         self._snapshots = Snapshots(folder, model, tally.snapshots)
 
     def add(self, slab: PolynomialSlab, energy: float) -> None:
@@ -80,12 +81,12 @@ class Recorder:
             self._steps.append((t := number * step, step, math.nan, 0))
         self._steps.append((state.time, state.time - t, energy, iterations))
 
-    def _open_tables(self, folder: Path, stations: Stations, tally: RunTotals) -> None:
+    def _open_tables(self, folder: Path, array: ReceiverArray | None, tally: RunTotals) -> None:
         self._tables[HISTORY] = history_table(folder, tally.tables.get(HISTORY))
-        if self._traces:
-            shape, mark = tuple(self._model.space.value_shape), tally.tables.get(TRACES)
+        if array:
+            stations, mark = array.stations, tally.tables.get(TRACES)
             self._tables[TRACES] = trace_table(
-                folder, stations.names, stations.positions, shape, mark
+                folder, stations.names, stations.positions, array.shapes, mark
             )
         self._publish()
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from wavegc.case.schema import Case
-from wavegc.case.stations import Stations, receivers
 from wavegc.check import advice
 from wavegc.check.resources import require_memory
 from wavegc.model.discretise import Model, discretise
+from wavegc.model.receivers import ReceiverArray
 from wavegc.output.checkpoints import RunTotals, load_mesh, load_state
 from wavegc.run.leapfrog import LeapfrogChoice
 from wavegc.run.observer import Observer
@@ -22,7 +22,6 @@ from wavegc.solvers.core.failure import NOT_FINITE, SolveError
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.system import energy
 from wavegc.space.error_norms import ErrorMeter
-from wavegc.space.points import Probe
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -33,8 +32,7 @@ class PreparedRun:
     """A case that has proved valid: its model, what measures it, where it stands, what follows."""
 
     model: Model
-    stations: Stations
-    probe: Probe | None
+    receivers: ReceiverArray | None
     meter: ErrorMeter | None
     method: str
     state: State
@@ -54,9 +52,7 @@ def set_up(
     """The cheap steps that may refuse the case come first, the costly ones last."""
     require_memory(case, comm)
     model = discretise(case, comm, mesh=load_mesh(origin.path, case, comm) if origin else None)
-    stations = receivers(case, model.mesh.geometric_dimension)
-    names = [f"receiver '{name}'" for name in stations.names]
-    probe = Probe(model.space, stations.positions, names) if names else None
+    receivers = model.receiver_array()
     meter = model.error_meter()
     for warning in advice.warnings(model):
         observer.warn(warning)
@@ -73,9 +69,9 @@ def set_up(
         state = State.initial(*model.initial())
     now = energy_of(model, state)
     tally = origin.record.tally if origin else RunTotals(now)
-    steps = slabs(model, choice, state, probe, max_steps)
+    steps = slabs(model, choice, state, receivers, max_steps)
     step = choice.settings.step if isinstance(choice, LeapfrogChoice) else None
-    return PreparedRun(model, stations, probe, meter, choice.method, state, now, tally, steps, step)
+    return PreparedRun(model, receivers, meter, choice.method, state, now, tally, steps, step)
 
 
 def energy_of(model: Model, state: State) -> float:

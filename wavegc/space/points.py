@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -25,6 +25,14 @@ TOLERANCE = 1e-10
 """A point this close to a cell, as a fraction of the cell's size, touches it."""
 
 _CHUNK = 20_000  # pairs of a cell and a point that are worked on at once
+
+
+class PointValues(Protocol):
+    """Linear functions of the solution, as a `Probe` has them."""
+
+    def sample(self, vectors: Array) -> Array: ...
+
+    def matrix(self) -> sparse.csr_array: ...
 
 
 class Probe:
@@ -48,6 +56,10 @@ class Probe:
         basis = self._shares()
         self._nodes, self._values = self._to_owners(self._points, self._cells, basis, self._count)
 
+    @property
+    def dim(self) -> int:
+        return int(self._dim)
+
     def sample(self, vectors: Array) -> Array:
         """The values [n, r] or [n, r, components] of vectors [n, owned rows], on all ranks."""
         n, block = len(vectors), self._space.block_size
@@ -63,6 +75,29 @@ class Probe:
         arrays = values.data, self._nodes[values.indices], values.indptr
         by_node = sparse.csr_array(arrays, shape=(self._count, V.node_set.size))
         return sparse.kron(by_node, sparse.eye_array(V.block_size), format="csr")
+
+    def coefficient(self, function: Any) -> Array:
+        """A discontinuous scalar Function, in each cell that touches a point. Not collective."""
+        nodal = function.dat.data_ro[function.cell_node_map().values[self._cells]]
+        if nodal.shape[1] == 1:
+            return np.asarray(nodal[:, 0])
+        return np.asarray((tabulate(function.function_space(), self._xi) * nodal).sum(axis=1))
+
+    def gradient_matrix(self, weights: Array) -> sparse.csr_array:
+        """Like `matrix`, for sums of the derivatives ∂j u_i, as [point and sum, owned row].
+
+        `weights` is [touching cell or 1, sum, i, j], with the cells as in `coefficient`.
+        """
+        V, count = self._space, weights.shape[1]
+        rows = (count * self._points[:, None] + np.arange(count)).ravel()
+        shape, parts = (count * self._count, V.node_set.size * V.block_size), []
+        slopes = self._slopes()
+        for i in range(V.block_size):
+            values = (weights[:, :, i] @ slopes).reshape(len(rows), slopes.shape[2])
+            nodes, part = self._to_owners(rows, self._cells.repeat(count), values, shape[0])
+            columns = V.block_size * nodes[part.indices] + i
+            parts.append(sparse.csr_array((part.data, columns, part.indptr), shape=shape))
+        return sum(parts[1:], start=parts[0])
 
     def load(self, weights: Array | None, gradient_weights: Array | None = None) -> Array:
         """The owned rows of the sum over the points of w · phi + G : grad phi.
@@ -81,12 +116,16 @@ class Probe:
 
     @cached_property
     def _gradients(self) -> tuple[Indices, sparse.csr_array]:
-        dim = self._dim
-        _, inverses = invert_jacobians(self._maps.jacobians(self._cells, self._xi).T)
-        slopes = np.einsum("jpn,jip->pin", [self._shares(j) for j in range(dim)], inverses)
+        dim, slopes = self._dim, self._slopes()
         rows = (dim * self._points[:, None] + np.arange(dim)).ravel()
         slopes = slopes.reshape(len(rows), slopes.shape[2])
         return self._to_owners(rows, self._cells.repeat(dim), slopes, dim * self._count)
+
+    def _slopes(self) -> Array:
+        """Each touching cell's part [pair, axis, node] of the mean gradient."""
+        _, inverses = invert_jacobians(self._maps.jacobians(self._cells, self._xi).T)
+        shares = [self._shares(j) for j in range(self._dim)]
+        return np.asarray(np.einsum("jpn,jip->pin", shares, inverses))
 
     def _shares(self, derivative_axis: int | None = None) -> Array:
         """Each touching cell's part [pair, node] of the mean over those cells."""

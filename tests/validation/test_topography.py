@@ -16,7 +16,7 @@ def lamb(record, angle, scheme):
     slope = np.tan(angle)
     return record(
         equation="elastic",
-        mesh={"box": [[-5, -5], [5.5, 0]], "cells": [21, 11], "top": f"{slope} * x"},
+        mesh={"box": [[-5, -5], [5.5, 0]], "cells": [28, 17], "top": f"{slope} * x"},
         space={"degree": 6, "mass": "lumped"},
         time={"scheme": scheme, "end": 4.6, **SCHEMES[scheme]},
         material={"vp": 3**0.5, "vs": 1},
@@ -38,5 +38,4 @@ def test_lambs_problem_on_a_slope_is_the_flat_one_turned(record, scheme):
     flat, sloping = lamb(record, 0, "leapfrog"), lamb(record, ANGLE, scheme)
     np.testing.assert_allclose(sloping.position, flat.position @ TURN.T)
     by_receiver = (np.moveaxis(u, 1, 2).reshape(-1, 3) for u in (sloping.u, flat.u @ TURN.T))
-    print(m := exact.misfit(*by_receiver))
-    assert m.max() < 5e-3
+    assert exact.misfit(*by_receiver).max() < 5e-3

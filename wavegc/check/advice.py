@@ -71,14 +71,14 @@ def _under_resolution(resolution: Resolution) -> Iterator[str]:
         return
     f = band.highest
     points, needed = resolution.points_a_wavelength(f), resolution.points_needed(TOLERABLE)
-    if points < needed:
+    if points < needed and not case.accuracy:  # which has warnings of its own
         yield (
             f"mesh: too few points a wavelength: {points:.2g} at frequency {f:.3g}, where degree "
             f"{case.space.degree} needs {needed:.2g}. Use cells of "
             f"{resolution.good_cell_size(f):g} where the material is slowest, "
             "or raise space.degree."
         )
-    if case.time.is_galerkin and case.time.tolerance is None:
+    if case.time.is_galerkin and case.time.tolerance is None and not case.accuracy:
         yield from _too_long_steps(resolution, f)
     table = case.receivers
     if (table.positions or table.file or table.lines) and table.interval * band.dominant > 1 / 3:

@@ -1,4 +1,4 @@
-"""`wavegc export`: a run's fields as VTK, or its traces as CSV or SEG-Y."""
+"""`wavegc export`: a run's fields as VTK, or its traces as CSV, SEG-Y, MiniSEED or SAC."""
 
 from __future__ import annotations
 
@@ -12,9 +12,13 @@ from wavegc.errors import InputError
 if TYPE_CHECKING:
     from wavegc.output.results import Results
 
-HELP = "Convert a run's fields to VTK, or its traces to CSV or SEG-Y."
+HELP = "Convert a run's fields to VTK, or its traces to CSV, SEG-Y, MiniSEED or SAC."
 
-_OPTIONS = {"vtk": ("time",), "csv": ("quantity",), "segy": ("quantity", "interval", "scale")}
+_OPTIONS = {
+    "vtk": ("time",),
+    "csv": ("quantity",),
+    **dict.fromkeys(("segy", "mseed", "sac"), ("quantity", "interval", "scale")),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,10 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_shared_arguments(parser)
     parser.add_argument(
-        "--interval", type=_positive, metavar="DT", help="segy: resample to this interval"
+        "--interval",
+        type=_positive,
+        metavar="DT",
+        help="segy, mseed, sac: resample to this interval",
     )
     parser.add_argument(
-        "--scale", type=_positive, metavar="FACTOR", help="segy: multiply times and lengths by this"
+        "--scale",
+        type=_positive,
+        metavar="FACTOR",
+        help="segy, mseed, sac: multiply times and lengths by this",
     )
 
 
@@ -46,13 +56,19 @@ def _export(results: Results, args: argparse.Namespace) -> list[Path]:
         from wavegc.output.export.vtk import export_vtk
 
         return export_vtk(results, args.output, args.time)
+    quantity = args.quantity or results.first_quantity
     if args.format == "csv":
         from wavegc.output.export.csv import export_csv
 
-        return export_csv(results, args.output, args.quantity or "u")
+        return export_csv(results, args.output, quantity)
+    from wavegc.output.export.record import ShotRecord
     from wavegc.output.export.segy import export_segy
+    from wavegc.output.export.seismograms import export_mseed, export_sac
 
-    return export_segy(results, args.output, args.quantity or "u", args.interval, args.scale or 1)
+    export = {"segy": export_segy, "mseed": export_mseed, "sac": export_sac}[args.format]
+    return export(
+        results, args.output, ShotRecord.of(results, quantity, args.interval, args.scale or 1)
+    )
 
 
 def _positive(text: str) -> float:

@@ -41,7 +41,8 @@ def _plot(results: Results, args: argparse.Namespace) -> list[Path]:
     from wavegc.output.plots.figures import draw_pictures
     from wavegc.output.plots.style import View
 
-    view = View(args.quantity or "u", args.time, args.slice, *(args.units or ()))
+    quantity = args.quantity or results.first_quantity
+    view = View(quantity, args.time, args.slice, *(args.units or ()))
     return draw_pictures(results, args.output or f"{args.folder}/", view)
 
 

@@ -20,8 +20,8 @@ from wavegc.case.stations import receivers, source_positions
 from wavegc.errors import InputError
 from wavegc.kernels.operators import tuned_operators
 from wavegc.mesh.domain import Domain, build_domain
-from wavegc.physics.catalogue import EQUATIONS
 from wavegc.model.receivers import ReceiverArray, Term, field_terms
+from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Matrices

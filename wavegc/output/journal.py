@@ -136,7 +136,9 @@ def is_published(path: Path, mark: JournalPosition) -> bool:
     return _agree(_hdf5_blocks(path, mark), mark)
 
 
-def read_table(path: Path, names: Iterable[str], optional: Iterable[str] = ()) -> dict[str, NDArray[Any]]:
+def read_table(
+    path: Path, names: Iterable[str], optional: Iterable[str] = ()
+) -> dict[str, NDArray[Any]]:
     """The named datasets, in full. Text comes back as `str`."""
     try:
         with h5py.File(path, "r", locking=False) as file:

@@ -43,8 +43,19 @@ class Results:
     @property
     def sources(self) -> Floats:
         """The positions of the point sources, [sources, dim]."""
+        if "source_positions" in self.summary:
+            return np.array(self.summary["source_positions"], float)
         sources = self.summary.get("case", {}).get("source", ())
         return np.array([source["position"] for source in sources if "position" in source], float)
+
+    @property
+    def first_quantity(self) -> str:
+        """What exports and pictures take by default: u, unless the receivers leave it out."""
+        return str(self.summary.get("case", {}).get("receivers", {}).get("record", "u")[0])
+
+    @property
+    def equation(self) -> str | None:
+        return self.summary.get("case", {}).get("equation")
 
     @property
     def inputs(self) -> list[Path]:

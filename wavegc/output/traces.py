@@ -5,8 +5,8 @@ Both can be read at any moment, also while the run goes on, and without Firedrak
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from wavegc.accuracy.choose import complete
 from wavegc.case.load import parse_case
 from wavegc.case.schema import Case
+from wavegc.case.stations import source_positions
 from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.output.checkpoints import write_checkpoint
@@ -96,6 +97,8 @@ class _Run:
         self._folder, self._start, self._files, self._watch = folder, start, files, watch
         self._model, self._comm, self._case = start.model, start.model.mesh.comm, start.model.case
         self._facts = {"unknowns": int(start.model.unknowns), "method": start.method, **facts}
+        if any(source.depth is not None for source in self._case.sources):
+            self._facts["source_positions"] = [*map(list, source_positions(self._case).values())]
         self._state, self._energy = start.state, start.energy
         self._iterations = start.tally.iterations
         self._checkpoint: Path | None = None

@@ -13,14 +13,14 @@ from wavegc.solvers.core.march import Integrator, march
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.galerkin.cost import SolverChoice
 from wavegc.solvers.galerkin.integrator import GalerkinIntegrator
-from wavegc.space.points import Probe
+from wavegc.space.points import PointValues
 
 
 def slabs(
     model: Model,
     choice: SolverChoice | LeapfrogChoice,
     state: State,
-    probe: Probe | None = None,
+    probe: PointValues | None = None,
     max_steps: int | None = None,
 ) -> Iterator[Any]:
     """Set up now, and make the next slab from `state` on in each iteration.

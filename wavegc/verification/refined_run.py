@@ -66,13 +66,16 @@ def verify(
     model = discretise(finer, comm)
     if comm.rank == 0:
         observer.note(f"Verifying with {model.unknowns:,} unknowns, of degree {finer.space.degree}")
-    reference = record_traces(model, _StopWhenAsked(limits, comm)).u
+    reference = record_traces(model, _StopWhenAsked(limits, comm)).recorded
 
     def store() -> dict[str, Any]:
         counted = Setting.of(case).is_counted
         if not counted.any():  # All are at a source, as the distance will show.
             counted = ~counted
-        measured = misfit(read_traces(folder).u[:, counted], reference[:, counted])
+        ours = read_traces(folder).recorded
+        # The rates of u count only where nothing else is recorded.
+        names = [name for name in ours if name not in ("v", "a")] or [*ours]
+        measured = max(misfit(ours[q][:, counted], reference[q][:, counted]) for q in names)
         if case.accuracy and measured > case.accuracy:
             observer.warn(
                 f"accuracy: {case.accuracy:g} is not met, since the traces lie {measured:.2g} from "

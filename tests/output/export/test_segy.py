@@ -1,8 +1,9 @@
-"""segyio must read back the values, the times and the geometry."""
+"""With default arguments, segyio and ObsPy must read back values, times and geometry."""
 
 import re
 
 import numpy as np
+import obspy
 import pytest
 import segyio
 from segyio import TraceField
@@ -18,7 +19,7 @@ def export(folder, *options):
 
 
 def read(folder):
-    return segyio.open(folder / "s.sgy", ignore_geometry=True)
+    return segyio.open(folder / "s.sgy")
 
 
 def scaled(file, field, scalar_field=TraceField.SourceGroupScalar):
@@ -104,3 +105,32 @@ def test_an_interval_that_does_not_fit_is_refused_with_a_cure_that_works(
         assert times[-1] > 48 * interval
         np.testing.assert_allclose(file.trace[0], np.sin(0.1 * times / interval), atol=1e-6)
         assert scaled(file, TraceField.GroupX)[0] == pytest.approx(3 * scale, abs=1e-4)
+
+
+@pytest.mark.parametrize("elastic", [False, True])
+@pytest.mark.parametrize(
+    ("positions", "offsets"),
+    [
+        ([[20, -5]], [20]),
+        ([[0, -10], [0, -20], [0, -30]], [0, 0, 0]),
+        ([[-20, 0], [0.5, 0], [20, 0]], [20, 0, 20]),
+        ([[-20, 0, 0], [0, 0, 0], [20, 0, 0]], [20, 0, 20]),
+        ([[x, y, -2.5] for x in (-30, 30) for y in (0, 40, -40)], None),
+    ],
+)
+def test_any_spread_opens_in_both_readers(tmp_path, capsys, positions, offsets, elastic):
+    traces = write_traces(tmp_path, positions, elastic=elastic, sources=[[0] * len(positions[0])])
+    assert export(tmp_path) == 0
+    stream, count = obspy.read(tmp_path / "s.sgy"), len(positions[0]) if elastic else 1
+    np.testing.assert_allclose(np.transpose(stream), traces["u"].reshape(50, -1), rtol=1e-7)
+    for trace, position in zip(stream, np.repeat(positions, count, axis=0), strict=True):
+        header = trace.stats.segy.trace_header
+        scalar = header.scalar_to_be_applied_to_all_coordinates
+        place = np.array([header.group_coordinate_x, header.group_coordinate_y])
+        np.testing.assert_allclose(place * (scalar if scalar > 0 else -1 / scalar), position[:2])
+        assert trace.stats.delta == 0.002
+    with read(tmp_path) as file:
+        stored = abs(file.attributes(TraceField.offset)[::count]).tolist()
+    is_left_out = offsets is None and not elastic
+    assert stored == ([0] * 6 if is_left_out else offsets or [30, 50, 50] * 2)
+    assert ("offsets are left at 0" in capsys.readouterr().out) == is_left_out

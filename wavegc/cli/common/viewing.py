@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", type=Path, help="the folder of a run")
     parser.add_argument(
-        "--quantity", choices=("u", "v", "a"), help="u (the default), or its time derivative v or a"
+        "--quantity",
+        choices=("u", "v", "a", "p", "strain"),
+        help="one that the receivers recorded (default: the first, usually u)",
     )
     parser.add_argument(
         "--time", type=finite, metavar="T", help="take only the snapshot nearest to this time"

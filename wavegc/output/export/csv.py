@@ -14,10 +14,10 @@ _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-+=@＝＋－＠])""")
 
 
 def export_csv(results: Results, output: str, quantity: str) -> list[Path]:
-    """Write one of u, v and a, with every digit."""
+    """Write one of the recorded quantities, with every digit."""
     traces = results.traces()
-    values = getattr(traces, quantity)
-    endings = [f".{axis}" for axis in "xyz"[: values.shape[2]]] if values.ndim == 3 else [""]
+    components, values = traces.components(quantity)
+    endings = [component and f".{component}" for component in components]
     path = file_at(output, "traces.csv")
     with (
         creating(path, results) as partial,

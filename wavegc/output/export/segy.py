@@ -17,35 +17,31 @@ from segyio import BinField, TraceField
 from wavegc import __version__
 from wavegc.errors import InputError
 from wavegc.output.destination import creating, file_at
+from wavegc.output.export.record import ShotRecord
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.results import Results
-from wavegc.output.traces import Traces
 
 _INT16, _UINT16, _INT32 = 2**15 - 1, 2**16 - 1, 2**31 - 1
 _IEEE_FLOAT = 5
-_MOST_VALUES = 2**28  # of a resampled record, which is held in memory
 
 # The standard's trace identification codes: plain data, or in-line, cross-line and vertical.
 _CODES = {1: (1,), 2: (14, 12), 3: (14, 13, 12)}
 
 
-def export_segy(
-    results: Results, output: str, quantity: str, interval: float | None, scale: float
-) -> list[Path]:
-    """Write one of u, v and a, resampled to `interval` if given, with times and lengths scaled."""
-    traces = results.traces()
-    values = getattr(traces, quantity).reshape(len(traces.time), len(traces.name), -1)
-    microseconds = _microseconds(interval or _recorded_interval(results, traces), scale)
-    if interval:
-        values = _resampled(traces.time, values, interval)
+def export_segy(results: Results, output: str, record: ShotRecord) -> list[Path]:
+    """One trace for each component of each receiver."""
+    values, scale = record.values, record.scale
+    microseconds = _microseconds(record.interval, scale)
     samples, receivers, components = values.shape
-    if len(results.sources) != 1:
-        which = "the first one's position" if len(results.sources) else "0 for its position"
+    if samples > _INT16:
         results.notes.append(
-            f"The case has {len(results.sources)} point sources: the headers give {which}."
+            f"ObsPy and older programs read up to {_INT16:,} samples a trace, and these have "
+            f"{samples:,}. For them, resample with a longer --interval."
         )
-    source = results.sources[0] if len(results.sources) else 0 * traces.position[0]
-    geometry = list(_geometry(scale * source, scale * traces.position, results.notes))
+    source, places = scale * record.source, scale * record.receivers
+    geometry = list(_geometry(source, places, results.notes))
+    numbering = _numbering(places - source, components, results.notes)
+    codes = _CODES[components] if record.quantity != "strain" else (1,) * components
     spec = segyio.spec()
     spec.format, spec.samples, spec.tracecount = _IEEE_FLOAT, range(samples), values[0].size
     path = file_at(output, "traces.segy")
@@ -53,25 +49,15 @@ def export_segy(
         # segyio does not say why a write has failed, so try the room first.
         size = partial.write_bytes(bytes(3600 + spec.tracecount * (240 + 4 * samples)))
         with segyio.create(partial, spec) as file:
-            file.text[0] = _text(quantity, components, scale)
+            file.text[0] = _text(record)
             file.bin.update(_binary_header(microseconds, samples, spec.tracecount))
             for number, (receiver, component) in enumerate(np.ndindex(receivers, components)):
-                code = _CODES[components][component]
-                header = _trace_header(number + 1, code, microseconds, samples)
-                file.header[number] = header | geometry[receiver]
+                header = _trace_header(number + 1, codes[component], microseconds, samples)
+                file.header[number] = header | geometry[receiver] | numbering[number]
                 file.trace[number] = values[:, receiver, component].astype(np.float32)
         if partial.stat().st_size < size:  # Nor does it report a failure of its last write.
             raise OSError("its end is missing")
     return [path]
-
-
-def _recorded_interval(results: Results, traces: Traces) -> float:
-    if len(traces.time) < 2:
-        raise InputError(
-            f"{results.folder} holds one sample a trace, and SEG-Y needs two. "
-            "Wait for the run, or run with a shorter receivers.interval."
-        )
-    return float(traces.time[1])
 
 
 def _microseconds(interval: float, scale: float) -> int:
@@ -91,19 +77,6 @@ def _microseconds(interval: float, scale: float) -> int:
     )
 
 
-def _resampled(times: Floats, values: Floats, interval: float) -> Floats:
-    from scipy.interpolate import make_interp_spline
-
-    count = math.floor(times[-1] / interval * (1 + 1e-12)) + 1
-    if count < 2 or count * values[0].size > _MOST_VALUES:
-        raise InputError(
-            f"--interval {interval:g} makes {count:,} samples of traces that end at "
-            f"t = {times[-1]:g}. Give one near receivers.interval."
-        )
-    spline = make_interp_spline(times, values, k=min(5, len(times) - 1), check_finite=False)
-    return spline(interval * np.arange(count))
-
-
 def _geometry(source: Floats, receivers: Floats, notes: list[str]) -> Iterator[dict[int, int]]:
     """The last coordinate is an elevation; in 2D it is also Y, for a plane that is a map."""
     places = np.vstack([source, receivers])
@@ -112,9 +85,7 @@ def _geometry(source: Floats, receivers: Floats, notes: list[str]) -> Iterator[d
     if (error := abs(whole * unit - places).max()) > 1e-4 * np.ptp(places, axis=0).max():
         notes.append(f"SEG-Y rounds the coordinates by up to {error:.2g}. A --scale makes it less.")
     shot, *groups = whole.tolist()
-    apart = receivers - source
-    offsets = apart[:, 0] if len(source) == 2 else np.hypot(apart[:, 0], apart[:, 1])
-    for group, offset in zip(groups, offsets.clip(-_INT32, _INT32), strict=True):
+    for group in groups:
         yield {
             TraceField.SourceGroupScalar: scalar,
             TraceField.SourceX: shot[0],
@@ -126,8 +97,36 @@ def _geometry(source: Floats, receivers: Floats, notes: list[str]) -> Iterator[d
             TraceField.ReceiverGroupElevation: group[-1],
             TraceField.SourceSurfaceElevation: max(shot[-1], 0),
             TraceField.SourceDepth: max(-shot[-1], 0),
-            TraceField.offset: round(offset),
         }
+
+
+def _numbering(apart: Floats, components: int, notes: list[str]) -> list[dict[int, int]]:
+    """Each trace's offset and line numbers, from its receiver's place relative to the source.
+
+    By default segyio opens only what it can take for a sorted cube. That is one gather whose
+    offsets all differ, or else one line of traces of which the first two have the same offset.
+    """
+    distances = np.linalg.norm(apart[:, :-1], axis=1).clip(max=_INT32).round().astype(int)
+    signs = np.sign(np.where(apart[:, 0] != 0, apart[:, 0], apart[:, -2])).astype(int)
+    plain = signs * distances if apart.shape[1] == 2 else distances
+    for candidate in plain, signs * distances, 0 * distances:
+        offsets = candidate.repeat(components).tolist()
+        is_gather = len(set(offsets)) == len(offsets)
+        if is_gather or offsets[0] == offsets[1]:
+            break
+    if plain.any() and not any(offsets):
+        notes.append(
+            "The headers' offsets are left at 0, since some are equal and segyio would then refuse "
+            "the file. Take them from the coordinates."
+        )
+    return [
+        {
+            TraceField.offset: offset,
+            TraceField.INLINE_3D: 1,
+            TraceField.CROSSLINE_3D: 1 if is_gather else number,
+        }
+        for number, offset in enumerate(offsets, start=1)
+    ]
 
 
 def _scaled(places: Floats) -> tuple[int, np.ndarray]:
@@ -142,18 +141,17 @@ def _scaled(places: Floats) -> tuple[int, np.ndarray]:
 
 
 def _binary_header(microseconds: int, samples: int, traces: int) -> dict[int, int]:
-    """Counts beyond 16 bits go to the fields that revision 2 added for them."""
+    """A count of samples beyond 16 bits needs revision 2, which ObsPy does not read."""
     return {
         BinField.Interval: microseconds,
         BinField.IntervalOriginal: microseconds,
         BinField.Samples: _short(samples),
         BinField.SamplesOriginal: _short(samples),
         BinField.Traces: traces if traces <= _INT16 else 0,
-        BinField.ExtTraces: traces if traces > _INT16 else 0,
         BinField.AuxTraces: 0,
         BinField.SortingCode: 1,
         BinField.TraceFlag: 1,
-        BinField.SEGYRevision: 2 if samples > _UINT16 or traces > _INT16 else 1,
+        BinField.SEGYRevision: 2 if samples > _UINT16 else 1,
     }
 
 
@@ -173,14 +171,17 @@ def _short(samples: int) -> int:
     return samples if samples <= _UINT16 else 0
 
 
-def _text(quantity: str, components: int, scale: float) -> str:
+def _text(record: ShotRecord) -> str:
+    quantity, components, scale = record.quantity, len(record.components), record.scale
     lines = [
         f"SYNTHETIC SHOT RECORD OF {quantity.upper()}, WRITTEN BY WAVEGC {__version__}",
         f"TIMES AND LENGTHS ARE THE CASE'S TIMES {scale:g}. THE FIRST SAMPLE IS AT TIME 0",
         "SOURCE X, Y: BYTES 73, 77. RECEIVER X, Y: 81, 85. THEIR SCALAR: 71",
         "LAST COORDINATE OF RECEIVER: BYTE 41. OF SOURCE: 45 LESS 49. SCALAR: 69",
     ]
-    if components > 1:
+    if quantity == "strain":
+        lines.append(f"EACH RECEIVER HAS THE TRACES {', '.join(record.components).upper()}")
+    elif components > 1:
         codes = ", ".join(f"{a}: {c}" for a, c in zip("XYZ", _CODES[components], strict=False))
         lines.append(f"A TRACE FOR EACH COMPONENT OF EACH RECEIVER. BYTE 29 IS {codes}")
     return segyio.tools.create_text_header(dict(enumerate(lines, 1)) | {40: "END TEXTUAL HEADER"})

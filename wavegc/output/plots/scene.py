@@ -51,7 +51,7 @@ def build_scene(frames: Sequence[Frame], survey: Survey, view: View, pixels: flo
             raster.smooth(_by_component(f.values(quantity))[:, component] for f in sharing)
         )
     assert canvas is not None
-    label = View(quantity).quantity_label(component, sample.shape[1])
+    label = View(quantity).quantity_label("xyz"[component] * (sample.shape[1] > 1))
     times = [frame.time for frame in frames]
     return Scene(canvas, times, np.concatenate(waves), label, _material(grid, raster), survey)
 

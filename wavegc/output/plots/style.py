@@ -54,8 +54,10 @@ class View:
     def time_label(self, name: str = "time") -> str:
         return f"{name} ({literal(self.time_unit)})" if self.time_unit else name
 
-    def quantity_label(self, component: int, components: int) -> str:
-        return f"${self.quantity}_{'xyz'[component]}$" if components > 1 else f"${self.quantity}$"
+    def quantity_label(self, component: str) -> str:
+        """For a component such as "", "x" or "xy"."""
+        symbol = r"\varepsilon" if self.quantity == "strain" else self.quantity
+        return f"${symbol}_{{{component}}}$" if component else f"${symbol}$"
 
 
 @dataclass(frozen=True)

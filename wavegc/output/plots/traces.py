@@ -19,15 +19,18 @@ _MOST_PIXELS = 4000
 
 def traces_panel(traces: Traces, sources: Floats, view: View) -> Panel:
     """One column for each component."""
-    values = getattr(traces, view.quantity).reshape(len(traces.time), len(traces.name), -1)
+    components, values = traces.components(view.quantity)
+    labels = [view.quantity_label(component) for component in components]
     values = np.nan_to_num(values, posinf=0, neginf=0)
     if len(traces.name) > _MOST_WIGGLES and len(traces.time) > 1:
-        return Panel(6.2, partial(_draw_gather, traces, values, sources, view))
+        return Panel(6.2, partial(_draw_gather, traces, values, labels, sources, view))
     height = float(np.interp(len(traces.name), (1, 6, _MOST_WIGGLES), (3, 5, 8)))
-    return Panel(height, partial(_draw_wiggles, traces, values, view))
+    return Panel(height, partial(_draw_wiggles, traces, values, labels, view))
 
 
-def _draw_wiggles(traces: Traces, values: Floats, view: View, figure: FigureBase) -> None:
+def _draw_wiggles(
+    traces: Traces, values: Floats, labels: list[str], view: View, figure: FigureBase
+) -> None:
     _, count, components = values.shape
     peaks = abs(values).max(axis=(0, 2))
     # A receiver that the wave has not reached would otherwise show its rounding errors in full.
@@ -39,7 +42,7 @@ def _draw_wiggles(traces: Traces, values: Floats, view: View, figure: FigureBase
             axes.fill_between(traces.time, row, np.minimum(curve, row), color=RED, alpha=0.3, lw=0)
             axes.plot(traces.time, curve, color=INK, linewidth=0.9)
         axes.set(xlabel=view.time_label(), xlim=(0, traces.time[-1] or 1))
-        axes.set_title(f"{view.quantity_label(component, components)}, scaled to each peak")
+        axes.set_title(f"{labels[component]}, scaled to each peak")
         axes.grid(True)
     columns[0].set(ylabel="receiver", ylim=(count - 0.4, -0.6))
     columns[0].set_yticks(range(count), [literal(name) for name in traces.name])
@@ -49,7 +52,12 @@ def _draw_wiggles(traces: Traces, values: Floats, view: View, figure: FigureBase
 
 
 def _draw_gather(
-    traces: Traces, values: Floats, sources: Floats, view: View, figure: FigureBase
+    traces: Traces,
+    values: Floats,
+    labels: list[str],
+    sources: Floats,
+    view: View,
+    figure: FigureBase,
 ) -> None:
     axis = _axis_of_line(traces.position)
     if axis is None:
@@ -73,7 +81,7 @@ def _draw_gather(
             interpolation_stage="data",
         )
         axes.set(xlabel=label, xlim=sorted(extent[:2]), ylim=(traces.time[-1], 0))
-        axes.set_title(f"{view.quantity_label(component, len(columns))} at {len(places)} receivers")
+        axes.set_title(f"{labels[component]} at {len(places)} receivers")
         if axis is not None and len(sources):
             _mark_sources(axes, sources[:, axis])
     columns[0].set_ylabel(view.time_label())

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from wavegc.case.grids import Grid
-from wavegc.case.material import Region
+from wavegc.case.material import Material, Region
 from wavegc.case.schema import MAX_RECEIVERS, MAX_STEPS, Case
 from wavegc.case.surfaces import HeightGrid
 from wavegc.case.values import CaseTable, Mistake
 from wavegc.errors import InputError, nearest
 from wavegc.formulas.formula import Formula
+from wavegc.physics.anisotropy import VOIGT_PAIRS
 from wavegc.physics.catalogue import EQUATIONS, material_keys
 from wavegc.physics.equation import Equation
 
@@ -29,6 +30,8 @@ def entries(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         children = value.items()
     elif isinstance(value, tuple) and value and isinstance(value[0], CaseTable):
         children = enumerate(value)
+    elif isinstance(value, tuple) and key.endswith(".stiffness"):
+        children = ((f"{p}.{q}", one) for p, row in enumerate(value) for q, one in enumerate(row))
     for name, child in children:
         yield from entries(child, f"{key}.{name}" if key else name)
 
@@ -89,6 +92,7 @@ def revised(case: Case, dim: int, **tables: Any) -> Case:
 
 
 def _check_dimension(case: Case, dim: int) -> None:
+    _check_anisotropy(case, dim)
     for key, value in entries(case):
         formulas = value if isinstance(value, tuple) else (value,)
         if formulas and isinstance(formulas[0], Formula):
@@ -204,41 +208,51 @@ def _check_leapfrog(case: Case) -> None:
 
 def _check_material(case: Case) -> None:
     material, equation = case.material, EQUATIONS[case.equation]
-    for key, region in entries(material, "material"):
-        if not isinstance(region, Region):
-            continue
+    for key, region in material.tables.items():
         for name in material_keys():
-            if name not in equation.parameters and getattr(region, name) is not None:
-                owner = next(word for word, other in EQUATIONS.items() if name in other.parameters)
+            if name not in equation.all_keys and getattr(region, name) is not None:
+                owner = next(word for word, other in EQUATIONS.items() if name in other.all_keys)
                 raise Mistake(
                     f"{key}.{name}",
                     f"not a part of the {case.equation} equation; "
                     f'give {" and ".join(equation.speeds)}, or set equation = "{owner}"',
                 )
-        _check_constants(equation, key, region, material)
+        _check_constants(case.physics, key, region, material)
     required = [name for name, given in equation.parameters.items() if given.default is None]
     for name in required:
-        regional = [getattr(region, name) for region in material.regions.values()]
-        if getattr(material, name) is None and not (regional and all(regional)):
+        regional = [region.parameter(name) for region in material.regions.values()]
+        if material.parameter(name) is None and not (regional and all(regional)):
             needs = " and ".join(required)
             raise Mistake(
                 f"material.{name}", f"missing; the {case.equation} equation needs {needs}"
             )
 
 
-def _check_constants(equation: Equation, key: str, region: Region, fallback: Region) -> None:
+def _check_constants(equation: Equation, key: str, region: Region, material: Material) -> None:
     constants = {}
     for name, parameter in equation.parameters.items():
-        value = getattr(region, name) or getattr(fallback, name)
+        value = material.value(name, equation, region)
         if isinstance(value, Formula) and (constant := value.constant) is not None:
             constants[name] = constant
-            if constant < 0 or (constant == 0 and not parameter.is_optional):
+            is_allowed = constant > 0 or (constant == 0 and parameter.is_optional)
+            if not (is_allowed or parameter.is_signed):
                 bound = "zero or more" if parameter.is_optional else "positive"
                 raise Mistake(f"{key}.{name}", f"it must be {bound}, not {constant:g}")
     for constraint in equation.constraints:
         # The dimension may not be known yet, and 2D asks the least.
         if constants.keys() >= set(constraint.keys) and not constraint.holds(constants, 2):
-            raise Mistake(f"{key}.{constraint.keys[0]}", constraint.advice(2))
+            raise Mistake(f"{key}.{constraint.blames or constraint.keys[0]}", constraint.advice(2))
+
+
+def _check_anisotropy(case: Case, dim: int) -> None:
+    size = len(VOIGT_PAIRS[dim])
+    for key, region in case.material.tables.items():
+        if region.stiffness and len(region.stiffness) != size:
+            raise Mistake(f"{key}.stiffness", f"the mesh is {dim}D; give {size} rows of {size}")
+        for name in ("gamma", "azimuth") if dim == 2 else ():
+            value = getattr(region, name)
+            if value and not (isinstance(value, Formula) and value.constant == 0):
+                raise Mistake(f"{key}.{name}", "it has no meaning in 2D; remove it")
 
 
 def _check_sources(case: Case) -> None:

@@ -33,6 +33,7 @@ from wavegc.case.values import (
 from wavegc.errors import InputError, nearest
 from wavegc.formulas.formula import Formula
 from wavegc.physics.catalogue import EQUATIONS
+from wavegc.physics.equation import Equation
 from wavegc.solvers.galerkin.scheme import Scheme
 
 MAX_RECEIVERS = 250_000
@@ -382,6 +383,11 @@ class Case(CaseTable):
             return side
         size = max((b - a) / count for a, b, count in zip(*mesh.box, mesh.cells, strict=True))
         return side.model_copy()._filled(width=size * max(3, -(-12 // self.space.degree)))
+
+    @property
+    def physics(self) -> Equation:
+        """The named equation, with all that the keys of [material] add to it."""
+        return EQUATIONS[self.equation].extended_for(self.material.given_keys)
 
     @property
     def precision(self) -> Literal["single", "double"]:

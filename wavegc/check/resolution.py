@@ -19,6 +19,7 @@ from wavegc.check.spectrum import Band, band
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
 from wavegc.solvers.galerkin.scheme import Scheme
+from wavegc.space.elements import cell_values
 
 # Relative phase errors at the highest frequency; at the dominant one they are far smaller.
 TOLERABLE, GOOD = 2e-2, 1e-3
@@ -38,11 +39,13 @@ class Resolution:
     def of(cls, model: Model) -> Resolution:
         """Measure a model's speeds, cells and frequencies. Collective."""
         material, comm = model.material, model.mesh.comm
-        slow, fast = (material[model.equation.speeds[i]] for i in (-1, 0))
-        speeds = slow.dat.data_ro_with_halos[slow.cell_node_map().values].min(axis=1)
+        keys = material if model.equation.phase_speeds else model.equation.speeds
+        values = {key: cell_values(material[key]) for key in keys}
+        slow, fast = model.equation.speed_range(values, model.mesh.geometric_dimension)
+        speeds = slow.min(axis=1)
         local = [
             -speeds.min(initial=np.inf),
-            fast.dat.data_ro.max(initial=0),
+            fast.max(initial=0),
             (cell_sizes(model) / speeds).max(initial=0),
         ]
         extremes = np.array(local, dtype=float)

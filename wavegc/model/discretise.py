@@ -21,7 +21,6 @@ from wavegc.errors import InputError
 from wavegc.kernels.operators import tuned_operators
 from wavegc.mesh.domain import Domain, build_domain
 from wavegc.model.receivers import ReceiverArray, Term, field_terms
-from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Matrices
@@ -139,14 +138,14 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
     """
     domain = build_domain(case, comm, mesh)
     check_dimension(case, domain.mesh.geometric_dimension)
-    is_vector = EQUATIONS[case.equation].is_vector
+    is_vector = case.physics.is_vector
     V = solution_space(domain.mesh, case.space.family, case.space.degree, is_vector)
     return _model_on(case, domain, Sampler(V))
 
 
 def _model_on(case: Case, domain: Domain, sampler: Sampler) -> Model:
     """All that depends on the material. The steps that may refuse the case come first."""
-    V, equation, lumped = sampler.space, EQUATIONS[case.equation], _is_lumped(case, domain)
+    V, equation, lumped = sampler.space, case.physics, _is_lumped(case, domain)
     sides = boundary_sides(case, domain)
     (material, medium), layer = build_material(case, domain, equation, sampler), None
     if ids_of(sides, "pml"):

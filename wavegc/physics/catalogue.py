@@ -8,7 +8,7 @@ EQUATIONS = {"scalar": SCALAR, "acoustic": ACOUSTIC, "elastic": ELASTIC}
 
 
 def material_keys() -> list[str]:
-    """The parameters of all the equations, speeds first."""
+    """The keys of [material] for all the equations, speeds first."""
     speeds = [key for equation in EQUATIONS.values() for key in equation.speeds]
-    others = [key for equation in EQUATIONS.values() for key in equation.parameters]
+    others = [key for equation in EQUATIONS.values() for key in equation.all_keys]
     return list(dict.fromkeys(speeds + others))

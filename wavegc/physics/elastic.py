@@ -14,6 +14,7 @@ from wavegc.physics.equation import (
     Parameter,
 )
 from wavegc.physics.medium import Medium
+from wavegc.physics.stiffness import THOMSEN, VOIGT
 
 
 def medium(material: MaterialValues, dim: int) -> Medium:
@@ -84,4 +85,5 @@ ELASTIC = Equation(
     medium=medium,
     law=ISOTROPIC_SOLID,
     constraints=(POSITIVE_BULK_MODULUS,),
+    extensions=(THOMSEN, VOIGT),
 )

@@ -6,7 +6,7 @@ arrays of values at points, and SymPy expressions. A scalar field is a vector of
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,12 @@ MaterialValues = Mapping[str, Any]  # by the keys of [material]
 
 @dataclass(frozen=True)
 class Parameter:
-    """A key of [material]. Its values are positive, unless it is optional."""
+    """A key of [material]. Its values are positive, unless it is optional or signed."""
 
     default: float | None = None
     """None if a case must give it."""
+
+    is_signed: bool = False
 
     @property
     def is_optional(self) -> bool:
@@ -41,6 +43,17 @@ class Constraint:
 
     advice: Callable[[int], str]
     """dim to the rule and its cure, in words that start in lower case."""
+
+    blames: str | None = None
+    """A key for the message to blame instead, without any values."""
+
+
+@dataclass(frozen=True)
+class Extension:
+    """What an equation gains as soon as a case gives one of some further keys of [material]."""
+
+    keys: tuple[str, ...]
+    applied_to: Callable[[Equation], Equation]
 
 
 @dataclass(frozen=True)
@@ -88,6 +101,33 @@ class Equation:
     law: MaterialLaw
 
     constraints: tuple[Constraint, ...] = ()
+
+    extensions: tuple[Extension, ...] = ()
+
+    phase_speeds: Callable[[MaterialValues, int], Sequence[Any]] | None = None
+    """(material, dim) to the slowest and the fastest one, if `speeds` are not those."""
+
+    derived: Callable[[MaterialValues, int], MaterialValues] = lambda material, dim: {}
+    """(material, dim) to the parameters that other ones stand in for in some places."""
+
+    @property
+    def all_keys(self) -> list[str]:
+        """The keys of [material] that a case may give."""
+        return [*self.parameters, *(key for one in self.extensions for key in one.keys)]
+
+    def extended_for(self, given: Collection[str]) -> Equation:
+        """With the extensions that these keys ask for."""
+        equation = self
+        for extension in self.extensions:
+            if any(key in given for key in extension.keys):
+                equation = extension.applied_to(equation)
+        return equation
+
+    def speed_range(self, material: MaterialValues, dim: int) -> Sequence[Any]:
+        """The slowest and the fastest phase speed of any wave in any direction."""
+        if self.phase_speeds:
+            return self.phase_speeds(material, dim)
+        return material[self.speeds[-1]], material[self.speeds[0]]
 
     @property
     def is_vector(self) -> bool:

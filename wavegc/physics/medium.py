@@ -28,15 +28,18 @@ class Medium:
     reaction: Any | None = None
     """The coefficient of u itself, if the equation has that term. It is a part of K."""
 
+    anisotropy: tuple[Any, ...] = ()
+    """Pure numbers of any sign, which say how the stiffness depends on the direction."""
+
     @property
     def modulus(self) -> Any:
         """The first coefficient of the flux. It is positive, and gives the size of K."""
         return next(iter(self.stiffness.values()))
 
     def coefficients(self) -> list[Any]:
-        """All that are present."""
+        """All that are present, with those of any sign last."""
         optional = [value for value in (self.friction, self.reaction) if value is not None]
-        return [self.inertia, *self.stiffness.values(), *optional]
+        return [self.inertia, *self.stiffness.values(), *optional, *self.anisotropy]
 
     def map(self, convert: Callable[[Any], Any]) -> Medium:
         """The same medium with each of its coefficients converted."""
@@ -45,4 +48,5 @@ class Medium:
             {name: convert(value) for name, value in self.stiffness.items()},
             None if self.friction is None else convert(self.friction),
             None if self.reaction is None else convert(self.reaction),
+            tuple(map(convert, self.anisotropy)),
         )

@@ -143,13 +143,17 @@ def _settings(case: Case) -> dict[str, Any]:
 
 def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     """Each value under its dotted key. Tables in a list are numbered from 0, as in `--set`."""
-    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+    if isinstance(value, list) and (not value or _holds_tables(value)):
         value = dict(enumerate(value))
     if isinstance(value, dict):
         for name, item in value.items():
             yield from _leaves(item, f"{key}.{name}" if key else name)
     else:
         yield key, value
+
+
+def _holds_tables(value: Any) -> bool:
+    return isinstance(value, dict) or (isinstance(value, list) and any(map(_holds_tables, value)))
 
 
 def _unspaced(value: Any) -> Any:

@@ -13,10 +13,9 @@ from wavegc.arrays import Array, Indices
 from wavegc.case.schema import Case
 from wavegc.errors import InputError
 from wavegc.formulas.formula import Formula
-from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.equation import Equation
 from wavegc.readers.gmsh import GmshMesh
-from wavegc.space.material.fields import MaterialField
+from wavegc.space.material.fields import MaterialField, checked_medium
 
 _LATTICE = {2: 33, 3: 11}  # points an axis
 
@@ -29,9 +28,9 @@ class WaveSpeeds:
     fastest: Array
 
     @classmethod
-    def of(cls, equation: Equation, values: Mapping[str, Array]) -> WaveSpeeds:
+    def of(cls, equation: Equation, values: Mapping[str, Array], dim: int) -> WaveSpeeds:
         """From the keys of [material]. Every choice takes its speeds from here."""
-        return cls(*np.broadcast_arrays(values[equation.speeds[-1]], values[equation.speeds[0]]))
+        return cls(*np.broadcast_arrays(*equation.speed_range(values, dim)))
 
 
 @dataclass(frozen=True)
@@ -43,9 +42,9 @@ class MaterialSurvey:
     gmsh: GmshMesh | None
     _known: dict[int | None, dict[str, MaterialField]] = field(default_factory=dict, init=False)
 
-    @property
+    @cached_property
     def equation(self) -> Equation:
-        return EQUATIONS[self.case.equation]
+        return self.case.physics
 
     @cached_property
     def points(self) -> Array:
@@ -72,7 +71,7 @@ class MaterialSurvey:
     @cached_property
     def speeds(self) -> WaveSpeeds:
         """At `points`."""
-        return WaveSpeeds.of(self.equation, self.values)
+        return self._speeds(self.values, self.points)
 
     def at(self, points: Array) -> dict[str, Array]:
         """At points [n, dim]. One that lies outside gets its own message later."""
@@ -83,7 +82,7 @@ class MaterialSurvey:
         return {name: values[nearest] for name, values in self.values.items()}
 
     def speeds_at(self, points: Array) -> WaveSpeeds:
-        return WaveSpeeds.of(self.equation, self.at(points))
+        return self._speeds(self.at(points), points)
 
     def nearest(self, points: Array) -> Indices:
         """For each of some points, the nearest of `points`."""
@@ -92,7 +91,7 @@ class MaterialSurvey:
     @property
     def has_varying_formulas(self) -> bool:
         regions = self.case.material, *self.case.material.regions.values()
-        values = (getattr(region, name) for region in regions for name in self.equation.parameters)
+        values = (region.parameter(name) for region in regions for name in self.equation.parameters)
         return any(isinstance(value, Formula) and value.variables for value in values)
 
     def fields(self, group: int | None = None) -> dict[str, MaterialField]:
@@ -102,20 +101,25 @@ class MaterialSurvey:
             self._known[group] = {name: self._field(name, group) for name in names}
         return self._known[group]
 
+    def _speeds(self, values: dict[str, Array], points: Array) -> WaveSpeeds:
+        if self.equation.phase_speeds:  # They exist only if the stiffness is positive definite.
+            checked_medium(self.equation, values, list(points.T))
+        return WaveSpeeds.of(self.equation, values, points.shape[1])
+
     def _field(self, name: str, group: int | None) -> MaterialField:
         material, named = self.case.material, self.gmsh.groups.cells if self.gmsh else {}
-        key, value = f"material.{name}", getattr(material, name)
+        key, value = f"material.{name}", material.value(name, self.equation)
         own = {str(group), *(title.casefold() for title, ids in named.items() if group in ids)}
         for title, region in material.regions.items():
-            if title.casefold() in own and getattr(region, name) is not None:
-                key, value = f"material.regions.{title}.{name}", getattr(region, name)
+            if title.casefold() in own and region.parameter(name) is not None:
+                key, value = f"material.regions.{title}.{name}", region.parameter(name)
         if value is None:
             raise InputError(
                 f"{key}: missing, and the case's regions do not cover the mesh. "
                 "Give it in [material], or add the other regions."
             )
-        may_vanish, box = self.equation.parameters[name].is_optional, self.box
-        found = MaterialField.of(key, value, may_vanish, box.shape[1], None if self.gmsh else box)
+        parameter, box = self.equation.parameters[name], self.box
+        found = MaterialField.of(key, value, parameter, box.shape[1], None if self.gmsh else box)
         if self.gmsh is None and not isinstance(found.value, Formula):
             found.value.require_cover(box)
         return found

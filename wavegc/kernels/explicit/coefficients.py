@@ -113,10 +113,8 @@ class CellData:
 
     def _moduli(self, cells: Indices) -> Array:
         """[cell, point or 1, modulus]"""
-        stiffness = {
-            name: field(cells, self._grid) for name, field in self.medium.stiffness.items()
-        }
-        moduli = np.broadcast_arrays(*self.law.moduli(Medium(None, stiffness), self.dim))
+        medium = self.medium.map(lambda field: field and field(cells, self._grid))
+        moduli = np.broadcast_arrays(*self.law.moduli(medium, self.dim))
         return np.stack(moduli, axis=-1).reshape(len(cells), -1, len(moduli))
 
     def _damping(self, cells: Indices) -> Array:

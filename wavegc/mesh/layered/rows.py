@@ -11,7 +11,6 @@ from wavegc.case.grids import Grid
 from wavegc.case.schema import Case
 from wavegc.formulas.formula import Formula
 from wavegc.mesh.layered.strata import Strata
-from wavegc.physics.catalogue import EQUATIONS
 
 _COLUMNS = {2: 128, 3: 16}  # along each horizontal axis, in which the speeds are read
 _FRACTIONS = (np.arange(8) + 0.5) / 8  # of a layer's thickness
@@ -35,9 +34,9 @@ def layer_value(case: Case, layer: int, name: str) -> tuple[str, Formula | Grid 
     """The key that gives a material parameter in a layer, and its value."""
     own = [one.name.casefold() for one in case.mesh.layers[layer : layer + 1]]
     for key, region in reversed(case.material.regions.items()):
-        if key.casefold() in own and getattr(region, name) is not None:
-            return f"material.regions.{key}.{name}", getattr(region, name)
-    return f"material.{name}", getattr(case.material, name)
+        if key.casefold() in own and region.parameter(name) is not None:
+            return f"material.regions.{key}.{name}", region.parameter(name)
+    return f"material.{name}", case.material.value(name, case.physics)
 
 
 def _crossing_time(case: Case, strata: Strata, layer: int) -> float:
@@ -49,8 +48,12 @@ def _crossing_time(case: Case, strata: Strata, layer: int) -> float:
     points[..., :-1] = places[..., None, :]
     points[..., -1] = lower[..., None] + (upper - lower)[..., None] * _FRACTIONS
     slowness = np.zeros(points.shape[:-1])
-    for name in EQUATIONS[case.equation].speeds:
-        speeds = _values(layer_value(case, layer, name)[1], points)
+    equation = case.physics
+    keys = equation.parameters if equation.phase_speeds else equation.speeds
+    values = {name: _values(layer_value(case, layer, name)[1], points) for name in keys}
+    with np.errstate(all="ignore"):
+        extremes = equation.speed_range(values, strata.dim)
+    for speeds in extremes:
         # A fluid has vs = 0. Faulty values are reported when the material is sampled.
         slowness = np.maximum(slowness, 1 / np.where(speeds > 0, speeds, np.inf))
     return float(((upper - lower) * slowness.max(axis=-1)).max())

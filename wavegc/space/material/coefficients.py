@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
@@ -55,6 +56,8 @@ def build_material(
     for name, parameter in equation.parameters.items():
         if parameter.is_optional and not comm.allreduce(bool(values[name].any()), op=MPI.LOR):
             del values[name]
+            if parameter.is_signed:
+                del material[name]
     parts = [MaterialPart(p.cells, {name: p.fields[name] for name in values}) for p in parts]
     counts = np.zeros(sampler.mesh.cell_set.size, int)
     if case.space.average_formulas:
@@ -63,12 +66,18 @@ def build_material(
         centres = CellMaps.of(sampler.mesh).nodes.mean(axis=1).T[..., None]
         medium = checked_medium(equation, values, list(centres)) if parts else None
         medium = medium or equation.medium(values, len(centres))
+        derived = equation.derived(values, len(centres))
         del values
         means = _means(equation, parts, counts, sampler, space, box, lumped)
         medium = _averaged(medium, means, space)
+    for name, nodal in derived.items():
+        material[name] = as_function(nodal, sampler)
+        material[name].rename(name)
     if not lumped:
         rule = form_rule(sampler.space, lumped, varying=True)
-        medium = medium.map(lambda nodal: _positive_between_nodes(nodal, space, rule))
+        positive = replace(medium, anisotropy=())
+        positive = positive.map(lambda nodal: _positive_between_nodes(nodal, space, rule))
+        medium = replace(positive, anisotropy=medium.anisotropy)
     return material, medium.map(lambda nodal: as_function(nodal, sampler))
 
 
@@ -136,7 +145,7 @@ def _formula_points(
                 for batch in sampler.cells(Quadrature.gauss(nodes + 1), part.cells):
                     nodal, true = values[name][batch.cells], field.at(batch.points)
                     seen = nodal if nodal.shape[1] == 1 else batch.reference.table(space)(nodal)
-                    gap = np.abs(true - seen).max(axis=1) / true.max(axis=1).clip(min=1e-300)
+                    gap = np.abs(true - seen).max(axis=1) / np.abs(true).max(axis=1).clip(1e-300)
                     gaps[batch.cells] = np.maximum(gaps[batch.cells], gap)
     cut = mesh.comm.allreduce(int((gaps > _JUMP).sum()))
     affordable = (_JUMP_POINTS / max(cut, 1)) ** (1 / mesh.geometric_dimension)
@@ -151,14 +160,18 @@ def _averaged(medium: Medium, means: Iterator[tuple[Indices, Means]], space: Any
     weights = np.abs(rule.table(space).transpose(rule.weights[None]))[0]
     nodal = with_compliances(medium)
     sampled = nodal.coefficients()
-    least = [values.min(axis=1) for values in sampled]
+    least = [values.min(axis=1) for values in replace(nodal, anisotropy=()).coefficients()]
     results: dict[int, Array] = {}
     for cells, found in means:
         for i, mean in enumerate(found):
             if mean is not None:
                 if i not in results:
                     results[i] = sampled[i] + np.zeros(len(weights))
-                results[i][cells] = _raised(mean, least[i][cells], weights / weights.sum())
+                results[i][cells] = (
+                    _raised(mean, least[i][cells], weights / weights.sum())
+                    if i < len(least)
+                    else mean
+                )
     if not results:
         return medium
     averaged = (results.get(i, values) for i, values in enumerate(sampled))

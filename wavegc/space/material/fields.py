@@ -13,7 +13,7 @@ from wavegc.arrays import Array
 from wavegc.case.grids import Grid
 from wavegc.errors import InputError
 from wavegc.formulas.formula import Formula
-from wavegc.physics.equation import Equation
+from wavegc.physics.equation import Equation, Parameter
 from wavegc.physics.medium import Medium
 from wavegc.readers.regular_grid import LARGEST_SAMPLE, RegularGrid
 
@@ -26,14 +26,19 @@ class MaterialField:
 
     key: str
     value: Formula | RegularGrid
-    may_vanish: bool
+    parameter: Parameter
     box: Array | None
 
     @classmethod
     def of(
-        cls, key: str, value: Formula | Grid, may_vanish: bool, dim: int, box: Array | None
+        cls, key: str, value: Formula | Grid, parameter: Parameter, dim: int, box: Array | None
     ) -> MaterialField:
-        return cls(key, value.load(dim) if isinstance(value, Grid) else value, may_vanish, box)
+        return cls(key, value.load(dim) if isinstance(value, Grid) else value, parameter, box)
+
+    @property
+    def _positive(self) -> bool | None:
+        """As grids take it: False allows zero too, and None any sign."""
+        return None if self.parameter.is_signed else not self.parameter.is_optional
 
     @property
     def is_constant(self) -> bool:
@@ -47,14 +52,17 @@ class MaterialField:
             inset = _INSET * np.abs(self.box).max(axis=0) * isinstance(self.value, Formula)
             points = points.clip(self.box[0] + inset, self.box[1] - inset)
         if isinstance(self.value, RegularGrid):
-            return self.value(points, not self.may_vanish)
+            return self.value(points, self._positive)
         values = self.value(points)
-        valid = np.isfinite(values) & (values >= 0 if self.may_vanish else values > 0)
+        valid = np.isfinite(values)
+        if self._positive is not None:
+            valid &= values > 0 if self._positive else values >= 0
         if not valid.all():
             first = np.unravel_index(valid.argmin(), valid.shape)
+            sign = {True: " and positive", False: " and zero or more", None: ""}[self._positive]
             raise InputError(
                 f"{self.key}: it is {values[first]:g} at {place(points[first])}, but it must be "
-                f"finite and {'zero or more' if self.may_vanish else 'positive'} everywhere. "
+                f"finite{sign} everywhere. "
                 "Correct the formula, or bound it with max(formula, least)."
             )
         return values
@@ -72,7 +80,7 @@ class MaterialField:
         samples = grid.window(window)
         if not 0 < samples.min() <= samples.max() < LARGEST_SAMPLE:
             indices = np.indices(samples.shape).reshape(len(axes), -1).T + [w.start for w in window]
-            grid.require_valid(samples.ravel(), indices, not self.may_vanish)
+            grid.require_valid(samples.ravel(), indices, self._positive)
         for axis in reversed(range(len(axes))):
             samples = along_axis(weights[axis], samples, axis)
         return samples
@@ -97,17 +105,20 @@ def checked_medium(
         return place(np.array(entries[:dim])), entries[dim:]
 
     for constraint in equation.constraints:
-        if values.keys() >= set(constraint.keys):
-            holds = np.asarray(constraint.holds(values, dim))
-            if not holds.all():
-                key, *others = constraint.keys
-                where, (own, *rest) = first_of(~holds, *(values[k] for k in constraint.keys))
-                beside = " and ".join(f"{k} is {x:g}" for k, x in zip(others, rest, strict=True))
-                advice = constraint.advice(dim)
-                raise InputError(
-                    f"material.{key}: it is {own:g} near {where}, where {beside}. "
-                    f"{advice[0].upper()}{advice[1:]}."
-                )
+        # An optional parameter is left out where it is zero.
+        keys = [k for k in constraint.keys if k in values or not equation.parameters[k].is_optional]
+        if not values.keys() >= set(keys):
+            continue
+        holds, advice = np.asarray(constraint.holds(values, dim)), constraint.advice(dim)
+        if not holds.all():
+            where, (own, *rest) = first_of(~holds, *(values[k] for k in keys))
+            if constraint.blames:
+                raise InputError(f"material.{constraint.blames}: near {where} {advice}.")
+            beside = " and ".join(f"{k} is {x:g}" for k, x in zip(keys[1:], rest, strict=True))
+            raise InputError(
+                f"material.{keys[0]}: it is {own:g} near {where}, where {beside}. "
+                f"{advice[0].upper()}{advice[1:]}."
+            )
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         medium = equation.medium(values, dim).map(np.asarray)
     for coefficient in medium.inertia, medium.modulus:

@@ -42,9 +42,12 @@ def material_parts(
 ) -> list[MaterialPart]:
     """Group the owned cells by the regions that hold in them. Collective."""
     names, dim = list(equation.parameters), domain.mesh.geometric_dimension
-    given, choices = zip(*(_choices(case, domain, name) for name in names), strict=True)
+    given, choices = zip(*(_choices(case, domain, equation, name) for name in names), strict=True)
     box = inner_box(case) if domain.shape is None else domain.shape.bounds
-    kinds = np.ravel_multi_index(choices, [len(options) for options in given])
+    kinds = np.zeros(len(choices[0]), int)
+    for options, choice in zip(given, choices, strict=True):
+        if len(options) > 1:
+            kinds = np.unique(kinds * len(options) + choice, return_inverse=True)[1]
     parts = []
     with together(domain.mesh.comm):
         for kind in np.unique(kinds):
@@ -57,8 +60,8 @@ def material_parts(
                         f"{key}: missing, and no region of the case covers "
                         f"{place(batch.points[0, 0])}. Give it in [material], or add that region."
                     )
-                may_vanish = equation.parameters[name].is_optional
-                fields[name] = field = MaterialField.of(key, value, may_vanish, dim, box)
+                parameter = equation.parameters[name]
+                fields[name] = field = MaterialField.of(key, value, parameter, dim, box)
                 if len(options) == 1 and isinstance(field.value, RegularGrid):
                     field.value.require_cover(domain.bounds if box is None else box)
             parts.append(MaterialPart(cells, fields))
@@ -84,7 +87,7 @@ def sample_parameter(
 def as_function(values: Array, sampler: Sampler) -> Function:
     """Of degree 0 if the values [cell, node] are constant in each cell on all ranks."""
     first = values[:, :1]
-    constant = values.shape[1] == 1 or bool(np.all(np.abs(values - first) <= 1e-13 * first))
+    constant = values.shape[1] == 1 or bool(np.all(np.abs(values - first) <= 1e-13 * abs(first)))
     if sampler.mesh.comm.allreduce(constant, op=MPI.LAND):
         values = first
     else:
@@ -92,17 +95,19 @@ def as_function(values: Array, sampler: Sampler) -> Function:
     return coefficient_from(sampler.mesh, degree_of(sampler.space), values)
 
 
-def _choices(case: Case, domain: Domain, name: str) -> tuple[list[tuple[str, Any]], Indices]:
+def _choices(
+    case: Case, domain: Domain, equation: Equation, name: str
+) -> tuple[list[tuple[str, Any]], Indices]:
     """The keys that give a parameter, and which one holds in each owned cell: the last one."""
     mesh = domain.mesh
-    given = [(f"material.{name}", getattr(case.material, name))]
+    given = [(f"material.{name}", case.material.value(name, equation))]
     choice = np.zeros(mesh.cell_set.total_size, int)
     for key, region in case.material.regions.items():
         ids = domain.region_ids(key)
-        if getattr(region, name) is not None:
+        if (value := region.parameter(name)) is not None:
             for one in ids:
                 choice[mesh.cell_subset(one).indices] = len(given)
-            given.append((f"material.regions.{key}.{name}", getattr(region, name)))
+            given.append((f"material.regions.{key}.{name}", value))
     return given, choice[: mesh.cell_set.size]
 
 

@@ -11,6 +11,7 @@ layer from storing a static field, which would otherwise grow at late times.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 from mpi4py import MPI
@@ -19,11 +20,12 @@ from wavegc.arrays import Array, Indices, Values
 from wavegc.case.schema import Case
 from wavegc.errors import InputError
 from wavegc.mesh.domain import Domain
-from wavegc.physics.catalogue import EQUATIONS
 from wavegc.physics.medium import Medium
 from wavegc.space.forms import form_rule, varies
+from wavegc.space.pml.hazards import Hazards
 from wavegc.space.pml.profile import POWER, default_reflection, guide_share, mean_damping, ramp
 from wavegc.space.pml.sides import between_walls, depths_in_layers, stated_layers
+from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
 
@@ -37,6 +39,7 @@ class LayerDamping:
     guide_shares: Array  # how much of the friction against backward waves it needs, from 0 to 1
     alpha: float
     cells: Indices  # the owned cells that are stretched
+    backward_ratios: Array | float = 0.0  # of an anisotropic solid's plane waves
 
     def depths(self, points: Array) -> Array:
         """How far through each layer the points are, from 0 to 1, as [..., side, axis]."""
@@ -60,21 +63,41 @@ def find_damping(case: Case, domain: Domain, sampler: Sampler, medium: Medium) -
             f"boundary: a pml of width {widths[unseen][0]:g} is thinner than "
             "the mesh can see. Make it about three cells wide, in the mesh's units."
         )
-    if EQUATIONS[case.equation].is_vector:
-        shares = guide_share(contrasts, between_walls(case, domain, sampler, widths))
+    hazards = _hazards(sampler, medium, cells, bounds, widths) if medium.anisotropy else Hazards()
+    if case.physics.is_vector:
+        walls = between_walls(case, domain, sampler, widths)
+        shares = guide_share(contrasts, walls, hazards.anisotropy)
     else:  # Flat layers guide no backward waves of a scalar field.
         shares, contrasts = np.zeros_like(widths), np.ones_like(widths)
-    reflections = np.where(stated, stated, default_reflection(contrasts))
+    reflections = np.where(stated, stated, default_reflection(contrasts, hazards.least_shift))
     strengths = mean_damping(reflections, speeds, np.where(widths, widths, 1))
     alpha = speeds[speeds > 0].min() / np.ptp(bounds, axis=0).max()
-    return LayerDamping(bounds, widths, strengths, shares, float(alpha), cells)
+    alpha = max(alpha, ((POWER + 1) * strengths * hazards.least_shift).max())
+    ratios = hazards.backward_ratio
+    return LayerDamping(bounds, widths, strengths, shares, float(alpha), cells, ratios)
+
+
+def _hazards(
+    sampler: Sampler, medium: Medium, cells: Indices, bounds: Array, widths: Array
+) -> Hazards:
+    """Each layer's worst, among the media at its cells' centres. Collective."""
+    worst = np.zeros((*widths.shape, len(Hazards._fields)))
+    for batch in sampler.cells(Quadrature.gauss(1), cells):
+        local = medium.map(batch.coefficient)
+        inside = depths_in_layers(batch.points[:, 0], bounds, widths) > 0
+        for side, axis in np.argwhere(inside.any(axis=0)):
+            some = local.map(itemgetter((inside[:, side, axis], 0)))
+            found = Hazards.of(some, axis, widths.shape[1])
+            worst[side, axis] = np.maximum(worst[side, axis], found)
+    sampler.mesh.comm.Allreduce(MPI.IN_PLACE, worst, op=MPI.MAX)
+    return Hazards(*np.moveaxis(worst, -1, 0))
 
 
 def _survey(
     case: Case, sampler: Sampler, medium: Medium, bounds: Array, widths: Array
 ) -> tuple[Indices, Array, Array]:
     """The owned cells in any layer, and each layer's fastest speed and contrast. Collective."""
-    equation, dim = EQUATIONS[case.equation], bounds.shape[1]
+    equation, dim = case.physics, bounds.shape[1]
     rule = form_rule(sampler.space, case.space.mass == "lumped", varies(medium))
     # The maxima of the speed, of each coefficient, and of its reciprocal.
     maxima = np.zeros((1 + 2 * (1 + len(medium.stiffness)), *widths.shape))

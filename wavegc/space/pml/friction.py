@@ -15,6 +15,7 @@ from wavegc.space.pml.profile import (
     GUIDE_FRICTION,
     GUIDE_POWER,
     LUMPED_POWER,
+    backward_friction,
     lumped_friction,
     ramp,
 )
@@ -24,7 +25,7 @@ from wavegc.space.quadrature.sampler import Sampler
 
 def with_friction(medium: Medium, layer: LayerDamping, sampler: Sampler, lumped: bool) -> Medium:
     """An elastic medium, with the layers' friction added to its own. Collective."""
-    if not lumped and not layer.guide_shares.any():
+    if not lumped and not (layer.guide_shares.any() or np.any(layer.backward_ratios)):
         return medium
     values = (_at_nodes if lumped else _cell_means)(medium, layer, sampler)
     if medium.friction is not None:
@@ -53,8 +54,11 @@ def _cell_means(medium: Medium, layer: LayerDamping, sampler: Sampler) -> Array:
 
 
 def _against_backward_waves(layer: LayerDamping, batch: Batch) -> Array:
-    means = GUIDE_FRICTION * layer.guide_shares * layer.strengths
-    return np.asarray((means * ramp(layer.depths(batch.points), GUIDE_POWER)).sum(axis=(-2, -1)))
+    depths = layer.depths(batch.points)
+    shares = GUIDE_FRICTION * layer.guide_shares * ramp(depths, GUIDE_POWER)
+    if np.any(layer.backward_ratios):
+        shares += backward_friction(depths, layer.backward_ratios)
+    return np.asarray((layer.strengths * shares).sum(axis=(-2, -1)))
 
 
 def _against_spurious_modes(layer: LayerDamping, batch: Batch) -> Array:

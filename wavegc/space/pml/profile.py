@@ -25,16 +25,26 @@ GUIDE_FRICTION, GUIDE_POWER = 0.25, 4
 PLATE_SHARE = 0.6
 HIGH_CONTRAST = 4.0  # fitted to random layered models: from here on, some need all that friction
 
+# The same for the backward plane waves of an anisotropic solid, times their ratio of the speeds.
+BACKWARD_FRICTION = 2.5
+# A degree of anisotropy at which the cells' own modes need all of `GUIDE_FRICTION`: the fifth
+# medium of Bécache, Fauqueux and Joly (2003) has it, and shales have about 1.2.
+STRONG_ANISOTROPY = 1.5
+
 LUMPED_POWER = 8  # of the depth, in the friction against the spurious modes of lumped cells
 
 
-def guide_share(contrast: ArrayLike, between_walls: ArrayLike = False) -> Array:
+def guide_share(
+    contrast: ArrayLike, between_walls: ArrayLike = False, anisotropy: ArrayLike = 0.0
+) -> Array:
     """How much of `GUIDE_FRICTION` an elastic layer needs, from 0 to 1.
 
     `contrast` is the square root of the largest ratio in the layer between two densities, or two
     values of one modulus. `between_walls` says that two reflecting sides face each other in it.
+    `anisotropy` is the logarithm of its degree.
     """
     layered = (np.log(contrast) / log(HIGH_CONTRAST)) ** 2
+    layered = layered + (np.asarray(anisotropy) / log(STRONG_ANISOTROPY)) ** 8
     return np.asarray(np.minimum(layered + PLATE_SHARE * np.asarray(between_walls), 1))
 
 
@@ -46,9 +56,22 @@ def lumped_friction(degree: int) -> float:
     return 1 / 60 if degree in (4, 5) else 1 / 120
 
 
-def default_reflection(contrast: ArrayLike) -> Array:
-    """The nominal reflection of an elastic layer, where the case states none."""
-    return np.asarray(REFLECTION * (GUIDE_REFLECTION / REFLECTION) ** guide_share(contrast))
+def backward_friction(depths: Array, ratio: ArrayLike) -> Array:
+    """The friction against backward plane waves, over the mean of the damping.
+
+    Near the wall it reflects least, but strongly backward waves must meet it sooner.
+    """
+    power = np.clip(0.8 / np.maximum(ratio, 1e-9), GUIDE_POWER, LUMPED_POWER)
+    return BACKWARD_FRICTION * np.asarray(ratio) * ramp(depths, power)
+
+
+def default_reflection(contrast: ArrayLike, least_shift: ArrayLike = 0.0) -> Array:
+    """The nominal reflection of an elastic layer, where the case states none.
+
+    Where the frequency shift must grow with the damping, more damping absorbs no more.
+    """
+    share = np.minimum(guide_share(contrast) + 10 * np.asarray(least_shift), 1)
+    return np.asarray(REFLECTION * (GUIDE_REFLECTION / REFLECTION) ** share)
 
 
 def mean_damping(reflection: ArrayLike, speed: ArrayLike, width: ArrayLike) -> Array:
@@ -56,6 +79,6 @@ def mean_damping(reflection: ArrayLike, speed: ArrayLike, width: ArrayLike) -> A
     return np.asarray(-np.log(reflection) * np.divide(speed, width) / 2)
 
 
-def ramp(depths: Array, power: int) -> Array:
+def ramp(depths: Array, power: int | Array) -> Array:
     """A power of the depth, scaled to a mean of 1."""
     return (power + 1) * depths**power

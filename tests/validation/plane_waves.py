@@ -50,12 +50,12 @@ def from_force(C, density, force, offsets, t, frequency, delay, period):
     n = np.random.default_rng(0).normal(size=(2000, dim))
     n /= np.linalg.norm(n, axis=1, keepdims=True)
     slowest = np.sqrt(np.linalg.eigvalsh(np.einsum("ijkl,nj,nl->nik", C, n, n)).min() / density)
-    cut = 4.2 * omega0 / slowest
+    cut = 5.2 * omega0 / slowest
     count = int(1.25 * cut * period / (2 * np.pi))
     k = 2 * np.pi / period * (np.indices([2 * count] * dim).reshape(dim, -1).T - count + 0.5)
     k = k[(k[:, 0] > 0) & (np.linalg.norm(k, axis=1) < 1.25 * cut)]  # -k gives the same
     squares, modes = np.linalg.eigh(np.einsum("ijkl,nj,nl->nik", C, k, k, optimize=True) / density)
-    window = np.exp(-((np.linalg.norm(k, axis=1) / cut) ** 16))
+    window = np.exp(-((np.linalg.norm(k, axis=1) / cut) ** 12))
     phases = np.cos(k @ np.transpose(offsets)) * window[:, None] * 2 / (density * period**dim)
     shares = np.einsum("nr,nim,nm->nmri", phases, modes, np.einsum("nim,i->nm", modes, force))
 

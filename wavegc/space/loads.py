@@ -55,7 +55,7 @@ def _manufactured(
     """The load that makes u the solution, with its data on Neumann and absorbing sides."""
     absorbing, natural = ids_of(sides, "absorbing"), ids_of(sides, "neumann", "absorbing")
     terms = [(u.rate(), integrals.impedance(absorbing))] if absorbing else []
-    material = {name: case.material.parameter(name) for name in integrals.equation.parameters}
+    material = {name: case.material.value(name, case.physics) for name in case.physics.parameters}
     formulas = tuple(value for value in material.values() if isinstance(value, Formula))
     rough = case.material.regions or len(formulas) < len(material) or integrals.medium.anisotropy
     if rough or FormulaField(formulas + u.formulas, u.key).is_piecewise:

@@ -65,7 +65,7 @@ class CheckpointRecord:
     rejected: int
     fields: list[str]
     scalars: dict[str, float]
-    tally: RunTotals
+    tally: RunTotals  # The fields' names are the keys of the stored JSON.
 
 
 @dataclass(frozen=True)

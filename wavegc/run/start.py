@@ -1,4 +1,4 @@
-"""From a case, and perhaps a checkpoint, to the brink of the next step. Nothing here writes."""
+"""Setting up a run: discretise, choose a solver, and load the initial or the resumed state."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PreparedRun:
-    """A case that has proved valid: its model, what measures it, where it stands, what follows."""
+    """A valid case's model, receivers and error meter, its present state, and the slabs to come."""
 
     model: Model
     receivers: ReceiverArray | None

@@ -10,8 +10,10 @@ layer from storing a static field, which would otherwise grow at late times.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -21,6 +23,7 @@ from wavegc.case.schema import Case
 from wavegc.errors import InputError
 from wavegc.mesh.domain import Domain
 from wavegc.physics.medium import Medium
+from wavegc.space.boundaries import boundary_sides, ids_of
 from wavegc.space.forms import form_rule, varies
 from wavegc.space.pml.hazards import Hazards
 from wavegc.space.pml.profile import POWER, default_reflection, guide_share, mean_damping, ramp
@@ -54,15 +57,40 @@ class LayerDamping:
         return 1 + self.damping(points) * (s / (1 + self.alpha * s))
 
 
-def find_damping(case: Case, domain: Domain, sampler: Sampler, medium: Medium) -> LayerDamping:
-    """The layers that the case's boundary asks for, each fitted to its medium. Collective."""
-    bounds, (widths, stated) = domain.bounds, stated_layers(case, domain, sampler)
-    cells, speeds, contrasts = _survey(case, sampler, medium, bounds, widths)
-    if np.any(unseen := (widths > 0) & (speeds == 0)):
+class MeshPart(NamedTuple):
+    """A mesh or a submesh, with its own case and medium."""
+
+    case: Case
+    domain: Domain
+    sampler: Sampler
+    medium: Medium
+
+
+def find_damping(
+    case: Case, domain: Domain, sampler: Sampler, parts: Sequence[MeshPart]
+) -> Sequence[LayerDamping | None]:
+    """The layers that the case's boundary asks for, as each part of the mesh has them. Collective.
+
+    Their damping must be the same in all parts. A layer is fitted to the first part that it holds.
+    """
+    if not ids_of(boundary_sides(case, domain), "pml"):
+        return [None] * len(parts)
+    widths, stated = stated_layers(case, domain, sampler)
+    layers = [_fitted(part, widths, stated) for part in parts]
+    strengths = np.select([one.strengths > 0 for one in layers], [one.strengths for one in layers])
+    if np.any(unseen := (widths > 0) & (strengths == 0)):
         raise InputError(
             f"boundary: a pml of width {widths[unseen][0]:g} is thinner than "
             "the mesh can see. Make it about three cells wide, in the mesh's units."
         )
+    alpha = next(one.alpha for one in layers if one.strengths.any())
+    return [replace(one, strengths=strengths, alpha=alpha) for one in layers]
+
+
+def _fitted(part: MeshPart, widths: Array, stated: Array) -> LayerDamping:
+    """Each layer fitted to the part's medium. One that holds none of it has no strength."""
+    (case, domain, sampler, medium), bounds = part, part.domain.bounds
+    cells, speeds, contrasts = _survey(case, sampler, medium, bounds, widths)
     hazards = _hazards(sampler, medium, cells, bounds, widths) if medium.anisotropy else Hazards()
     if case.physics.is_vector:
         walls = between_walls(case, domain, sampler, widths)
@@ -71,7 +99,7 @@ def find_damping(case: Case, domain: Domain, sampler: Sampler, medium: Medium) -
         shares, contrasts = np.zeros_like(widths), np.ones_like(widths)
     reflections = np.where(stated, stated, default_reflection(contrasts, hazards.least_shift))
     strengths = mean_damping(reflections, speeds, np.where(widths, widths, 1))
-    alpha = speeds[speeds > 0].min() / np.ptp(bounds, axis=0).max()
+    alpha = speeds.min(where=speeds > 0, initial=np.inf) / np.ptp(bounds, axis=0).max()
     alpha = max(alpha, ((POWER + 1) * strengths * hazards.least_shift).max())
     ratios = hazards.backward_ratio
     return LayerDamping(bounds, widths, strengths, shares, float(alpha), cells, ratios)

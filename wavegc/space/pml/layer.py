@@ -10,20 +10,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from wavegc.arrays import Values
-from wavegc.case.schema import Case
-from wavegc.mesh.domain import Domain
-from wavegc.physics.catalogue import EQUATIONS
-from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Rows, owned_rows, summed_parts
 from wavegc.solvers.core.system import Operators, ShiftedProduct
-from wavegc.space.pml.damping import LayerDamping, find_damping
+from wavegc.space.pml.damping import LayerDamping
 from wavegc.space.pml.filters import LayerFilters
-from wavegc.space.pml.friction import with_friction
 from wavegc.space.pml.variables import FilterPatch, LayerVariables
 from wavegc.space.quadrature.cell_matrices import summed_entries
 from wavegc.space.quadrature.functionals import Functionals
 from wavegc.space.quadrature.reference import Quadrature
-from wavegc.space.quadrature.sampler import Sampler
 
 _PATCH_VALUES = 2**12  # of one filter, so that a patch's work stays in the cache
 
@@ -36,16 +30,6 @@ class StretchableOperators(Protocol):
         """The shifted product with the layers' term."""
 
     def filters(self) -> Sequence[FilterPatch]: ...
-
-
-def layer_damping(
-    case: Case, domain: Domain, sampler: Sampler, medium: Medium
-) -> tuple[Medium, LayerDamping]:
-    """The medium with the layers' friction, and the layers that the case asks for. Collective."""
-    layer = find_damping(case, domain, sampler, medium)
-    if EQUATIONS[case.equation].is_vector:
-        medium = with_friction(medium, layer, sampler, case.space.mass == "lumped")
-    return medium, layer
 
 
 def matched_layer(

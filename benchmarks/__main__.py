@@ -1,20 +1,22 @@
-"""Run the studies, and write their table and plots to benchmarks/results/."""
+"""Run the studies, and write their table to benchmarks/results/."""
 
 from __future__ import annotations
 
 import argparse
 import importlib
-import os
 import pkgutil
 import sys
 import time
 import traceback
 
 import benchmarks
-from benchmarks.harness import report
+from benchmarks.harness import pages, report
 from benchmarks.harness.folders import ROOT
 from benchmarks.harness.rows import Unavailable
 from wavegc.environment import prepare
+
+# The studies whose figures stand in the docs.
+PUBLISHED = ("marmousi", "seismogram", "elastic", "graded", "step", "ranks")
 
 
 def study_names() -> list[str]:
@@ -43,17 +45,19 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of: {', '.join(known)}")
     parser.add_argument(
-        "--publish", action="store_true", help="only copy the last results to docs/performance.md"
+        "--publish",
+        action="store_true",
+        help="measure nothing, but fill the tables of README.md and docs/performance.md with the "
+        f"last figures of these studies (default: {' '.join(PUBLISHED)})",
     )
     arguments = parser.parse_args()
-    if arguments.publish:
-        report.publish(ROOT / "docs" / "performance.md")
-        return 0
-    names = arguments.names or known
+    names = arguments.names or (PUBLISHED if arguments.publish else known)
     if unknown := sorted(set(names) - set(known)):
         parser.error(f"no study is called {unknown[0]}: choose from {', '.join(known)}")
+    if arguments.publish:
+        pages.publish(names, ROOT)
+        return 0
     del sys.argv[1:]
-    os.environ.setdefault("MPLBACKEND", "Agg")
     prepare()
 
     broken = []

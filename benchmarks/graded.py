@@ -5,31 +5,35 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from benchmarks import seismogram
-from benchmarks.harness.race import Contender, comparison, race
+from benchmarks.harness.contenders import Contender, comparison
 from benchmarks.harness.rows import Row
 
-SCHEMES = ("cGP-C1(9)", "cGP-C1(13)", "cGP-C1(7)")
-OURS = Contender(
+MISFIT = 1e-3
+# The least cell's stable step favours a low degree.
+MESH = {"graded": True, "degree": 4, "cells": list(range(28, 39, 2))}
+SCHEMES = {"cGP-C1(9)": list(range(12, 19)), "cGP-C1(13)": list(range(8, 14))}
+GALERKIN = Contender(
     "wavegc",
-    "graded-wavegc",
+    "graded-galerkin",
     seismogram.OURS.function,
-    [{"degree": r, "scheme": s, "rtol": 1e-6, "graded": True} for s in SCHEMES for r in (6, 4)],
-    {1e-3: (126, 13)},
-    [{"rtol": rtol} for rtol in (1e-5, 1e-4)],
+    {MISFIT: [MESH | {"scheme": s, "steps": steps, "rtol": 1e-5} for s, steps in SCHEMES.items()]},
 )
 LEAPFROG = Contender(
-    seismogram.LEAPFROG.name,
+    "our leapfrog",
     "graded-leapfrog",
-    seismogram.LEAPFROG.function,
-    [{"degree": r, "product": "matrix", "graded": True} for r in (4, 6, 3)],
-    {1e-3: (136, 1000)},
-    seismogram.LEAPFROG.variants,
+    seismogram.OURS.function,
+    {MISFIT: [MESH | {"precision": precision} for precision in ("single", "double")]},
 )
-TARGETS = {1e-3: 10}
+FIREDRAKE = Contender(
+    seismogram.FIREDRAKE.name,
+    "graded-firedrake",
+    seismogram.FIREDRAKE.function,
+    {MISFIT: [MESH | {"precision": precision} for precision in ("single", "double")]},
+    kept=1,
+)
 
 
 def study() -> Iterator[Row]:
-    ours, peer = race(OURS), race(LEAPFROG)
-    for misfit, finish in peer.items():
-        work = f"graded mesh, stepping to a misfit of {misfit:.0e}"
-        yield comparison(work, ours[misfit], finish, LEAPFROG.name, TARGETS.get(misfit))
+    ours = GALERKIN.best_runs()[MISFIT]
+    for peer in (LEAPFROG, FIREDRAKE):
+        yield comparison("seismogram with tiny cells, cGP-C1", ours, peer.best_runs()[MISFIT])

@@ -1,56 +1,54 @@
-"""The Marmousi example on two ranks, and its change under refinement"""
+"""The Marmousi shot to 1 %, from a case that states only the accuracy."""
 
 from __future__ import annotations
 
-import json
-import time
 from collections.abc import Iterator
-from pathlib import Path
+from functools import partial
 
-import h5py
-import numpy as np
-from numpy.typing import NDArray
-
-from benchmarks.harness.folders import ROOT, data_file, result_path
-from benchmarks.harness.processes import launch
+from benchmarks.harness.clock import seconds
+from benchmarks.harness.contenders import BestRun, Contender, comparison
+from benchmarks.harness.processes import call
 from benchmarks.harness.rows import Row
-from wavegc.case.load import load_case
+from benchmarks.problems import marmousi, runs
 
-EXAMPLE = ROOT / "wavegc" / "examples" / "marmousi.toml"
+MISFIT = 0.01
+REPEATS = 4  # The first may fill the caches.
+SPACINGS = list(range(27, 14, -1))
+GRID = {"dx": SPACINGS, "dz": SPACINGS}
+DEVITO = Contender(
+    "Devito",
+    "marmousi-devito",
+    "benchmarks.peers.devito_marmousi:record",
+    {MISFIT: [{"order": order, **GRID, "layer": [4, 6, 8]} for order in (8, 10, 12, 16)]},
+)
+DEEPWAVE = Contender(
+    "Deepwave",
+    "marmousi-deepwave",
+    "benchmarks.peers.deepwave_marmousi:record",
+    {MISFIT: [{"order": order, **GRID, "layer": [2, 3, 4, 6, 8]} for order in (6, 8)]},
+)
 
 
 def study() -> Iterator[Row]:
-    model = f"material.speed.file={json.dumps(str(data_file('velocity/marmousi-vp.bin')))}"
-    step = load_case(EXAMPLE, [model]).time.step
-    assert step is not None
+    case = marmousi.case(accuracy=MISFIT)
+    devito, deepwave = (peer.best_runs()[MISFIT] for peer in (DEVITO, DEEPWAVE))
+    # A script would take its step from a formula, so it is spared the search for the limit.
+    settings = devito.settings | {"tau": devito.result["tau"]}
+    script = partial(call, DEVITO.function, python=DEVITO.python, **settings)
+    turns = [(runs.run_command("marmousi", case), seconds(script)) for _ in range(REPEATS)]
+    commands, scripts = zip(*turns, strict=True)
 
-    began = time.perf_counter()
-    folder = _run("marmousi", [model])
-    seconds = time.perf_counter() - began
-    summary = json.loads((folder / "summary.json").read_text())
-    note = f"{summary['unknowns']:,} unknowns, {summary['method']}"
-    yield Row("the whole command", seconds, "s", at_most=120, note=note)
-    launch(["-m", "wavegc", "plot", str(folder)])
-
-    ours = _gather(folder)
-    finer = _gather(_run("marmousi-refined", [model, "mesh.refine=1", f"time.step={step / 2}"]))
-    change = np.linalg.norm(ours - finer, axis=0)
-    size = np.linalg.norm(finer, axis=0)
-    whole = 100 * float(np.linalg.norm(change) / np.linalg.norm(size))
-    yield Row("change of the gather at half the cell size and step", whole, "%", at_most=2)
-    # The traces beside the source outweigh the rest, so look at them one by one too.
-    each = 100 * change / size
-    note = f"the largest is {each.max():.2g} %"
-    yield Row("the same, median of the single traces", float(np.median(each)), "%", note=note)
-
-
-def _run(name: str, settings: list[str]) -> Path:
-    folder = result_path(name)
-    command = ["-m", "wavegc", "run", str(EXAMPLE), "--output", str(folder), "--overwrite"]
-    launch([*command, *(f"--set={setting}" for setting in settings)], ranks=2)
-    return folder
-
-
-def _gather(folder: Path) -> NDArray[np.float64]:
-    with h5py.File(folder / "traces.h5") as file:
-        return np.asarray(file["u"])
+    misfit = marmousi.misfit(runs.traces("marmousi"))
+    result = min(commands, key=lambda run: run["stepping"]) | {"misfit": misfit}
+    chosen = {
+        "degree": result["case"]["space"]["degree"],
+        "scheme": result["case"]["time"]["scheme"],
+    }
+    ours = BestRun("wavegc", chosen, result)
+    yield Row("Marmousi, misfit", 100 * misfit, "%", at_most=100 * MISFIT)
+    yield comparison("Marmousi to 1 %", ours, devito, at_most=1.5)
+    yield comparison("Marmousi to 1 %", ours, deepwave, at_most=0.5)
+    whole = min(commands, key=lambda run: run["command"])
+    note = "Ours: set-up {setup:.2g} s, stepping {stepping:.2g} s, output {output:.2g} s."
+    work, against = "Marmousi, whole command", "a Devito script"
+    yield Row.of_times(work, whole["command"], min(scripts), against, 1, note.format(**whole))

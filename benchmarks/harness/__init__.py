@@ -1,1 +1,1 @@
-"""What the studies share: rows, clocks, processes of their own, searches and the report."""
+"""What the studies share: rows, clocks, subprocesses, searches and reports."""

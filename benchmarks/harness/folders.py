@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def result_path(name: str) -> Path:
-    """A path in the results folder, which git ignores. Plots go here too."""
+    """A path in the results folder, which git ignores."""
     path = Path(os.environ.get("WAVEGC_BENCH_RESULTS", ROOT / "benchmarks" / "results")) / name
     path.parent.mkdir(parents=True, exist_ok=True)
     return path.resolve()

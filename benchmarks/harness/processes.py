@@ -32,12 +32,14 @@ def environment() -> dict[str, str]:
     return {**OPEN_MPI, **os.environ, **ONE_THREAD}
 
 
-def launch(arguments: list[str], ranks: int = 1, python: str = sys.executable) -> str:
-    """Run `python ARGUMENTS` with one thread a rank, and return what it printed."""
+def launch(
+    arguments: list[str], ranks: int = 1, python: str = sys.executable, folder: Path = ROOT
+) -> str:
+    """Run `python ARGUMENTS` in a folder, with one thread a rank, and return what it printed."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     done = subprocess.run(
         [*launcher, python, *arguments],
-        cwd=ROOT,
+        cwd=folder,
         env=environment(),
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -66,7 +68,7 @@ def call_each(
 ) -> list[dict[str, Any]]:
     """Call a function once for each case, in one new process, and all of that `repeats` times.
 
-    Of each result's times, the least are kept. Taking turns evens out the machine's moods.
+    Of each result's times, the least are kept. Taking turns exposes all to the same noise.
     """
     runs = call(
         "benchmarks.harness.processes:_each", function=target, cases=cases * repeats, **where
@@ -102,7 +104,7 @@ def _serve(target: str, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    # PETSc takes its options from the command line, and these are none of its business.
+    # PETSc takes its options from the command line, and these are not meant for it.
     name, file = sys.argv[1:]
     del sys.argv[1:]
     _serve(name, Path(file))

@@ -5,8 +5,6 @@ from __future__ import annotations
 import json
 import os
 import platform
-import re
-import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -53,36 +51,29 @@ def write_page(names: Iterable[str]) -> Path:
     return page
 
 
-def publish(page: Path) -> None:
-    """Renew a page's tables between `<!-- study NAME -->` and `<!-- end -->`, and their plots."""
-
-    def renewed(block: re.Match[str]) -> str:
-        name = block[1]
-        if (record := load(name)) is None:
-            return block[0]
-        if (plot := result_path(f"{name}.png")).exists():
-            shutil.copy(plot, page.parent / "images" / f"performance-{name}.png")
-        return f"<!-- study {name} -->\n{table(record['rows'])}\n<!-- end -->"
-
-    text = page.read_text(encoding="utf-8")
-    blocks = re.compile(r"<!-- study (\w+) -->.*?<!-- end -->", re.DOTALL)
-    page.write_text(blocks.sub(renewed, text), encoding="utf-8")
-
-
 def table(rows: Iterable[Row]) -> str:
     """The rows in Markdown, without empty columns."""
     body = [cells(row) for row in rows]
     used = [n for n in range(len(COLUMNS)) if any(line[n] for line in body)]
-    lines = [[line[n] for n in used] for line in (COLUMNS, ("---",) * len(COLUMNS), *body)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return markdown([COLUMNS[n] for n in used], ([line[n] for n in used] for line in body))
+
+
+def markdown(titles: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+    """A table of text."""
+    return "\n".join(f"| {' | '.join(line)} |" for line in (titles, ["---"] * len(titles), *lines))
+
+
+def amount(value: float, unit: str) -> str:
+    """Three digits, and the unit."""
+    return f"{_figure(value)} {unit}".strip()
 
 
 def cells(row: Row) -> tuple[str, ...]:
     """The text of each column."""
-    peer = "" if row.peer is None else f"{_figure(row.peer)} {row.unit}".strip()
+    peer = "" if row.peer is None else amount(row.peer, row.unit)
     return (
         row.work,
-        f"{_figure(row.ours)} {row.unit}".strip(),
+        amount(row.ours, row.unit),
         f"{peer} ({row.against})" if peer and row.against else peer,
         "" if row.ratio is None else f"{_figure(row.ratio)}×",
         _target(row),
@@ -102,7 +93,7 @@ def machine() -> str:
 def _target(row: Row) -> str:
     if row.met is None:
         return ""
-    bound = f"≥ {row.at_least:g}" if row.at_least is not None else f"≤ {row.at_most:g}"
+    bound = f"≥ {row.at_least:.3g}" if row.at_least is not None else f"≤ {row.at_most:.3g}"
     return f"{bound}{'' if row.ratio is None else '×'}: {'met' if row.met else '**missed**'}"
 
 

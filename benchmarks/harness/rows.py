@@ -22,6 +22,16 @@ class Row:
     at_most: float | None = None
     note: str = ""
 
+    @classmethod
+    def of_times(
+        cls, work: str, ours: float, peer: float, against: str, at_most: float | None, note: str
+    ) -> Row:
+        """Two times, given in seconds, and ours over the peer's."""
+        scale, unit = (1e3, "ms") if ours < 0.1 else (1, "s")
+        return cls(
+            work, scale * ours, unit, scale * peer, against, ours / peer, at_most=at_most, note=note
+        )
+
     @property
     def met(self) -> bool | None:
         """Whether the target is met; None for a row that only informs."""

@@ -12,12 +12,16 @@ from benchmarks.harness.folders import ROOT
 from benchmarks.harness.rows import Unavailable
 
 FOLDER = ROOT / "build" / "peers"
-DEVITO, IRKSOME = "devito==4.8.23", "irksome==2026.0.0"
+DEVITO, IRKSOME, DEEPWAVE = "devito==4.8.23", "irksome==2026.0.0", "deepwave==0.1.1"
+# Deepwave runs on PyTorch. To avoid its CUDA libraries, point pip at a CPU build, as by
+# PIP_EXTRA_INDEX_URL: pip prefers that build of the same release.
+TORCH = "torch==2.13.0"
 
 
 def peers_python() -> str:
     """The interpreter that has the peers. The first call installs them."""
-    python, stamp, wanted = FOLDER / "bin" / "python", FOLDER / "installed", f"{DEVITO} {IRKSOME}"
+    python, stamp = FOLDER / "bin" / "python", FOLDER / "installed"
+    wanted = f"{DEVITO} {IRKSOME} {DEEPWAVE} {TORCH}"
     if python.exists() and stamp.exists() and stamp.read_text() == wanted:
         return str(python)
     print(f"  installing {wanted} in {FOLDER}", flush=True)
@@ -28,7 +32,7 @@ def peers_python() -> str:
         "".join(f"import site; site.addsitedir({p!r})\n" for p in ours)
     )
     # Irksome's own requirements would have pip build a second Firedrake.
-    for arguments in ([DEVITO], ["--no-deps", IRKSOME]):
+    for arguments in ([DEVITO], [TORCH, DEEPWAVE], ["--no-deps", IRKSOME]):
         pip = [str(python), "-m", "pip", "install", "--quiet", *arguments]
         done = subprocess.run(pip, capture_output=True, text=True, check=False)
         if done.returncode:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import firedrake as fd
 import numpy as np
 
-from benchmarks.problems.shot import Array
+from benchmarks.problems.wavelet import Array
 
 
 def node_positions(V: fd.FunctionSpace) -> Array:

@@ -1,4 +1,4 @@
-"""Our side of every comparison, along the path that `wavegc run` takes, without its files."""
+"""Single steps of ours, along the path that `wavegc run` takes, without its files."""
 
 from __future__ import annotations
 
@@ -11,14 +11,12 @@ import numpy as np
 from mpi4py import MPI
 
 from benchmarks.harness.clock import Stopwatch
-from benchmarks.problems import shot
 from benchmarks.problems.nodes import in_place_order
 from wavegc.case.load import parse_case
 from wavegc.model.discretise import Model, discretise
 from wavegc.run.settings import SolverChoice, choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.slab import PolynomialSlab, State
-from wavegc.space.points import Probe
 
 
 def plan(case: dict[str, Any]) -> tuple[Model, SolverChoice]:
@@ -66,25 +64,3 @@ def save_result(case: dict[str, Any], steps: int, path: str) -> None:
     model, _, marching = begin(case)
     slab = next(islice(marching, steps - 1, None))
     np.save(path, in_place_order(model.function(slab.state.fields["u"])))
-
-
-def record(**settings: Any) -> dict[str, Any]:
-    """The shot's trace, sampled as it goes. `settings` are those of `shot.case`."""
-    case = shot.case(**settings)
-    times = shot.INTERVAL * np.arange(round(shot.END / shot.INTERVAL))
-    watch = Stopwatch()
-    model, choice, marching = begin(case)
-    probe = Probe(model.space, np.array([shot.RECEIVER]), ["the receiver"])
-    watch.lap("setup")
-    pieces = []
-    for slab in marching:
-        inside = times[(slab.start <= times) & (times < slab.end)]
-        pieces.append(slab.weights("u", inside) @ probe.sample(slab.basis)[:, 0])
-    watch.lap("stepping")
-    return {
-        **watch.laps,
-        "steps": settings["steps"],
-        "unknowns": model.unknowns,
-        "method": choice.method,
-        "misfit": shot.misfit(times, np.concatenate(pieces)),
-    }

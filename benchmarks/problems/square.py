@@ -9,56 +9,49 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from benchmarks.harness.folders import result_path
+from benchmarks.problems.wavelet import Array, RickerPulse, relative_error
 
-Array = NDArray[np.float64]
-
-SIDE, SPEED, END = 2000.0, 3297.849, 0.44
+SIDE, SPEED = 2000.0, 3297.849
 SOURCE, RECEIVER = (1000.0, 1000.0), (1500.0, 1500.0)
-FREQUENCY, DELAY = 18.0, 1 / 15
-INTERVAL = 5e-4
+WAVELET = RickerPulse(18.0, 1 / 15)
+TIMES = 0.002 * np.arange(221)
 SHRINKAGE, RINGS = 100, 4
-
-
-def wavelet(t: Array, derivative: int = 0) -> Array:
-    """The Ricker wavelet is the second derivative of a Gaussian."""
-    x = np.pi * FREQUENCY * (t - DELAY)
-    hermite = np.polynomial.Hermite.basis(derivative + 2)
-    return -((-np.pi * FREQUENCY) ** derivative) * hermite(x) * np.exp(-(x**2)) / 2
 
 
 def exact(t: Array) -> Array:
     """The wavelet convolved with the plane's Green's function, by t' = (r / c) cosh θ."""
     travel = np.hypot(*np.subtract(RECEIVER, SOURCE)) / SPEED
     theta, weights = np.polynomial.legendre.leggauss(200)
-    limit = np.arccosh((END + 2 * DELAY) / travel)
-    values = wavelet(t[:, None] - travel * np.cosh(limit * (theta + 1) / 2))
+    limit = np.arccosh((TIMES[-1] + 2 * WAVELET.delay) / travel)
+    values = WAVELET(t[:, None] - travel * np.cosh(limit * (theta + 1) / 2))
     return values @ weights * limit / (4 * np.pi * SPEED**2)
 
 
-def misfit(t: Array, trace: Array) -> float:
-    """The relative L2 error, over a solver's own times but no denser than needed."""
-    every = max(1, int(INTERVAL / (t[1] - t[0])))
-    reference = exact(t[::every])
-    error = float(np.linalg.norm(trace[::every] - reference) / np.linalg.norm(reference))
-    return error if np.isfinite(error) else np.inf
+def misfit(traces: Array) -> float:
+    return relative_error(traces[:, 0], exact(TIMES))
 
 
 def case(
-    degree: int, scheme: str, cells: int, steps: int, graded: bool = False, **solver: Any
+    degree: int,
+    cells: int,
+    scheme: str = "leapfrog",
+    steps: int | None = None,
+    graded: bool = False,
+    **solver: Any,
 ) -> dict[str, Any]:
-    """The problem as a case of ours."""
+    """The problem as a case of ours. Leapfrog finds its own step."""
     square = {"box": [[0, 0], [SIDE, SIDE]], "cells": [cells, cells]}
-    ricker = {"wavelet": "ricker", "frequency": FREQUENCY, "delay": DELAY}
     return {
         "mesh": {"file": str(graded_mesh(cells))} if graded else square,
         "space": {"degree": degree, "mass": "lumped"},
-        "time": {"scheme": scheme, "end": END, "step": END / steps},
+        "time": {"scheme": scheme, "end": TIMES[-1]}
+        | ({"step": TIMES[-1] / steps} if steps else {}),
         "material": {"speed": SPEED},
         "boundary": {"default": "neumann"},
-        "source": [{"position": list(SOURCE), **ricker}],
+        "source": [{"position": SOURCE, **WAVELET.keys()}],
+        "receivers": {"positions": [RECEIVER], "interval": TIMES[1]},
         "solver": solver,
     }
 

@@ -34,5 +34,6 @@ DEVITO = Contender(
 def study() -> Iterator[Row]:
     ours, devito = (contender.best_runs()[MISFIT] for contender in (OURS, DEVITO))
     unknowns, peak = ours.result["unknowns"], 2**20 * ours.result["peak_memory_mb"]
-    yield comparison(f"3D elastic to 1 %, {unknowns / 1e6:.0f} million unknowns", ours, devito, 1)
+    work = f"3D elastic to 1 %, {unknowns / 1e6:.0f} million unknowns"
+    yield comparison(work, ours, devito, at_most=1, headline=True)
     yield Row("3D elastic, peak memory", peak / unknowns, "bytes an unknown", at_most=100)

@@ -36,4 +36,5 @@ FIREDRAKE = Contender(
 def study() -> Iterator[Row]:
     ours = GALERKIN.best_runs()[MISFIT]
     for peer in (LEAPFROG, FIREDRAKE):
-        yield comparison("seismogram with tiny cells, cGP-C1", ours, peer.best_runs()[MISFIT])
+        work = "seismogram with tiny cells, cGP-C1"
+        yield comparison(work, ours, peer.best_runs()[MISFIT], headline=peer is FIREDRAKE)

@@ -5,21 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from benchmarks.harness.clock import seconds
 from benchmarks.harness.contenders import BestRun, Contender, comparison
-from benchmarks.harness.processes import call
+from benchmarks.harness.folders import result_path
+from benchmarks.harness.processes import launch
 from benchmarks.harness.rows import Row
+from benchmarks.peers.environment import peers_python
 from benchmarks.problems import marmousi, runs
 
 MISFIT = 0.01
 REPEATS = 4  # The first may fill the caches.
-SPACINGS = list(range(27, 14, -1))
-GRID = {"dx": SPACINGS, "dz": SPACINGS}
+GRID = {"dx": list(range(24, 15, -1)), "dz": list(range(26, 15, -1))}
+STRETCHED = {"layer": 6, "stretch": [2.5, 2.2, 1.9, 1.6, 1.3]}
 DEVITO = Contender(
     "Devito",
     "marmousi-devito",
     "benchmarks.peers.devito_marmousi:record",
-    {MISFIT: [{"order": order, **GRID, "layer": [4, 6, 8]} for order in (8, 10, 12, 16)]},
+    {MISFIT: [{"order": order, **GRID, **STRETCHED} for order in (8, 12, 16)]},
+    kept=2,
 )
 DEEPWAVE = Contender(
     "Deepwave",
@@ -30,25 +35,23 @@ DEEPWAVE = Contender(
 
 
 def study() -> Iterator[Row]:
-    case = marmousi.case(accuracy=MISFIT)
-    devito, deepwave = (peer.best_runs()[MISFIT] for peer in (DEVITO, DEEPWAVE))
-    # A script would take its step from a formula, so it is spared the search for the limit.
-    settings = devito.settings | {"tau": devito.result["tau"]}
-    script = partial(call, DEVITO.function, python=DEVITO.python, **settings)
-    turns = [(runs.run_command("marmousi", case), seconds(script)) for _ in range(REPEATS)]
+    path = result_path("runs/devito-script.npy")
+    script = partial(launch, ["-m", "benchmarks.peers.devito_script", str(path)], 1, peers_python())
+    turns = [(runs.marmousi_shot(accuracy=MISFIT), seconds(script)) for _ in range(REPEATS)]
     commands, scripts = zip(*turns, strict=True)
+    if (script_misfit := marmousi.misfit(np.load(path))) > MISFIT:
+        raise RuntimeError(f"The Devito script's misfit is {script_misfit:.1e}.")
 
-    misfit = marmousi.misfit(runs.traces("marmousi"))
-    result = min(commands, key=lambda run: run["stepping"]) | {"misfit": misfit}
-    chosen = {
-        "degree": result["case"]["space"]["degree"],
-        "scheme": result["case"]["time"]["scheme"],
-    }
+    result = min(commands, key=lambda run: run["stepping"])
+    case = result["case"]
+    chosen = {"degree": case["space"]["degree"], "scheme": case["time"]["scheme"]}
     ours = BestRun("wavegc", chosen, result)
-    yield Row("Marmousi, misfit", 100 * misfit, "%", at_most=100 * MISFIT)
-    yield comparison("Marmousi to 1 %", ours, devito, at_most=1.5)
-    yield comparison("Marmousi to 1 %", ours, deepwave, at_most=0.5)
+    yield Row("Marmousi, misfit", 100 * result["misfit"], "%", at_most=100 * MISFIT)
+    for peer, target in ((DEVITO, 1.5), (DEEPWAVE, 0.5)):
+        yield comparison("Marmousi to 1 %", ours, peer.best_runs()[MISFIT], target, headline=True)
+
     whole = min(commands, key=lambda run: run["command"])
     note = "Ours: set-up {setup:.2g} s, stepping {stepping:.2g} s, output {output:.2g} s."
-    work, against = "Marmousi, whole command", "a Devito script"
-    yield Row.of_times(work, whole["command"], min(scripts), against, 1, note.format(**whole))
+    note = f"{note.format(**whole)} The script's misfit is {script_misfit:.1e}."
+    times = whole["command"], min(scripts)
+    yield Row.of_times("Marmousi, whole command", *times, "a Devito script", 1, note, headline=True)

@@ -65,4 +65,5 @@ def study() -> Iterator[Row]:
     for peer, targets in ((devito, TARGETS), (firedrake, {})):
         for misfit in NODES:
             work = f"seismogram to {misfit:.0e}".replace("e-0", "e-")
-            yield comparison(work, ours[misfit], peer[misfit], targets.get(misfit))
+            headline = misfit == 1e-4 or peer is devito
+            yield comparison(work, ours[misfit], peer[misfit], targets.get(misfit), headline)

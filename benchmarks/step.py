@@ -16,7 +16,7 @@ from benchmarks.problems.box import ADVANCE, CELLS, box_case
 STEPS = 7
 RUN_LENGTH = 400  # the steps of the case, from which `auto` chooses
 AGREEMENT = 1e-8
-TARGETS = {2: 5, 3: 10}
+TARGET = 1 / 12
 
 
 def study() -> Iterator[Row]:
@@ -37,16 +37,12 @@ def study() -> Iterator[Row]:
         if max(ours["misfit"], peer["misfit"]) > AGREEMENT:
             raise RuntimeError(f"The two steppers disagree: {ours} against {peer}")
         name = solver["solver"] + ", stored zeros dropped" * solver["pruned"]
-        yield Row(
-            f"a step in {dim}D, {ours['unknowns']:,} unknowns",
-            1e3 * ours["step"],
-            "ms",
-            1e3 * peer["step"],
-            "Irksome",
-            peer["step"] / ours["step"],
-            at_least=TARGETS[dim],
-            note=f"Ours: {_details(ours['method'], ours)}. Peer: {_details(name, peer)}.",
+        note = (
+            f"{ours['unknowns']:,} unknowns. Ours: {_details(ours['method'], ours)}. "
+            f"Peer: {_details(name, peer)}."
         )
+        work, times = f"a step of order 4 in {dim}D", (ours["step"], peer["step"])
+        yield Row.of_times(work, *times, "Irksome", TARGET, note, headline=True)
 
 
 def _details(name: str, run: dict[str, Any]) -> str:

@@ -51,7 +51,7 @@ class Contender:
 
     @property
     def python(self) -> str:
-        return peers_python() if ".peers." in self.function else sys.executable
+        return python_for(self.function)
 
     def candidates(self, misfit: float) -> list[Settings]:
         """The best few settings. If they are not on file, they are searched for."""
@@ -88,6 +88,11 @@ class Contender:
         return best
 
 
+def python_for(function: str) -> str:
+    """The interpreter that a solver needs."""
+    return peers_python() if ".peers." in function else sys.executable
+
+
 def time_each(function: str, candidates: list[Settings]) -> list[Result]:
     """Each candidate's fastest run."""
     solver = resolve(function)
@@ -103,6 +108,9 @@ def time_each(function: str, candidates: list[Settings]) -> list[Result]:
     return [fastest(settings) for settings in candidates]
 
 
-def comparison(work: str, ours: BestRun, peer: BestRun, at_most: float | None = None) -> Row:
+def comparison(
+    work: str, ours: BestRun, peer: BestRun, at_most: float | None = None, headline: bool = False
+) -> Row:
     """A row that compares the stepping times."""
-    return Row.of_times(work, ours.seconds, peer.seconds, peer.solver, at_most, f"{ours} {peer}")
+    times = ours.seconds, peer.seconds
+    return Row.of_times(work, *times, peer.solver, at_most, f"{ours} {peer}", headline)

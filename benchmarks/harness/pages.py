@@ -10,20 +10,6 @@ from benchmarks.harness import report
 from benchmarks.harness.rows import Row
 
 BEGIN, END = "<!-- benchmarks -->", "<!-- end of benchmarks -->"
-# The README's rows, by how their `work` begins and by the peer.
-HEADLINES = (
-    ("Marmousi", "Devito"),
-    ("Marmousi", "Deepwave"),
-    ("Marmousi", "a Devito script"),
-    ("seismogram to 1e-4", "Devito"),
-    ("3D elastic", "Devito"),
-    ("seismogram with tiny cells", "leapfrog in Firedrake"),
-    ("", "Irksome"),
-)
-WHAT_IS_TIMED = (
-    "Only stepping is timed, with sources, receivers and the removal of leapfrog's error in time.\n"
-    "The whole command adds imports, set-up and output. Compilation is never timed."
-)
 
 
 def publish(names: Sequence[str], root: Path) -> None:
@@ -34,7 +20,7 @@ def publish(names: Sequence[str], root: Path) -> None:
     rows = [row for record in records.values() for row in record["rows"]]
     machines = "; ".join(sorted({record["machine"] for record in records.values()}))
     blocks = {
-        root / "README.md": f"{_headlines(rows)}\n\n{WHAT_IS_TIMED}",
+        root / "README.md": _headlines(rows),
         root / "docs" / "performance.md": f"{_figures(rows)}\n\nMeasured on: {machines}.",
     }
     for page, text in {page: _filled(page, block) for page, block in blocks.items()}.items():
@@ -50,12 +36,7 @@ def _filled(page: Path, block: str) -> str:
 
 
 def _headlines(rows: Sequence[Row]) -> str:
-    chosen = [
-        (row.work, row.against, _verdict(row))
-        for start, peer in HEADLINES
-        for row in rows
-        if row.work.startswith(start) and row.against == peer
-    ]
+    chosen = [(row.work, row.against, _verdict(row)) for row in rows if row.headline]
     return report.markdown(("work", "peer", "our time over the peer's"), chosen)
 
 

@@ -28,8 +28,8 @@ OPEN_MPI = {
 
 
 def environment() -> dict[str, str]:
-    """The variables of every measured process."""
-    return {**OPEN_MPI, **os.environ, **ONE_THREAD}
+    """The variables of every measured process. It keeps its bytecode, as an installation does."""
+    return {**OPEN_MPI, **os.environ, **ONE_THREAD, "PYTHONDONTWRITEBYTECODE": ""}
 
 
 def launch(

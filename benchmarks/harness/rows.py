@@ -10,6 +10,7 @@ class Row:
     """A measurement of ours, perhaps beside a peer's in the same unit.
 
     The target (`at_least` or `at_most`) bounds the ratio, or `ours` where there is no ratio.
+    A `headline` is published in the README too.
     """
 
     work: str
@@ -21,16 +22,23 @@ class Row:
     at_least: float | None = None
     at_most: float | None = None
     note: str = ""
+    headline: bool = False
 
     @classmethod
     def of_times(
-        cls, work: str, ours: float, peer: float, against: str, at_most: float | None, note: str
+        cls,
+        work: str,
+        ours: float,
+        peer: float,
+        against: str,
+        at_most: float | None = None,
+        note: str = "",
+        headline: bool = False,
     ) -> Row:
         """Two times, given in seconds, and ours over the peer's."""
         scale, unit = (1e3, "ms") if ours < 0.1 else (1, "s")
-        return cls(
-            work, scale * ours, unit, scale * peer, against, ours / peer, at_most=at_most, note=note
-        )
+        figures = scale * ours, unit, scale * peer, against, ours / peer
+        return cls(work, *figures, at_most=at_most, note=note, headline=headline)
 
     @property
     def met(self) -> bool | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import deepwave
@@ -9,45 +10,71 @@ import numpy as np
 import torch
 
 from benchmarks.harness.clock import Stopwatch
-from benchmarks.peers.marmousi_grid import RegularModel
+from benchmarks.peers.marmousi_grid import GriddedModel
 from benchmarks.peers.time_transform import WarpedTime
 from benchmarks.problems import marmousi
 
+PARTS = 12
+
 
 def record(order: int, dx: float, dz: float, layer: int) -> dict[str, Any]:
-    """The shot, with matched layers of so many cells."""
-    model = RegularModel(dx, dz)
+    """The shot, with matched layers of so many cells around a box that grows with the wave."""
+    model = GriddedModel(dx, dz)
     # Deepwave bounds the step by the highest speed, so the average may not overshoot the model's.
     # Its free surface lies one spacing above the first row.
-    speeds = model.speeds()[1:].clip(max=marmousi.speeds().max())
+    fastest = float(marmousi.speeds().max())
+    speeds = torch.tensor(model.speeds[1:].clip(max=fastest), dtype=torch.float32)
     courant = 0.999 * deepwave.discretisation.critical_courant_number(order, propagator="scalar")
-    tau = 0.999 * courant / float(speeds.max() * np.hypot(1 / dx, 1 / dz))
-    time = WarpedTime(marmousi.WAVELET, marmousi.TIMES, tau)
-    burial, receivers = model.burial_weights()[1:], model.receiver_weights()
-    rows, columns = np.flatnonzero(abs(burial) > 1e-6), np.unique(receivers.indices)
-    burial, receivers = burial[rows].astype(np.float32), receivers[:, columns]
-    pushes = -marmousi.DENSITY / (dx * dz) * np.outer(burial, time.source())
-    arguments = {
-        "v": torch.tensor(speeds, dtype=torch.float32).contiguous(),
-        "grid_spacing": [dz, dx],
-        "dt": time.tau,
-        "source_amplitudes": torch.tensor(pushes[None], dtype=torch.float32),
-        "source_locations": torch.tensor([[(i, model.source_column) for i in rows]]),
-        "receiver_locations": torch.tensor([[(i, j) for i in rows for j in columns]]),
+    time = WarpedTime(
+        marmousi.WAVELET, marmousi.TIMES, 0.999 * courant / fastest / np.hypot(1 / dx, 1 / dz)
+    )
+    burial, receivers = model.burial_weights()[1:].astype(np.float32), model.receiver_weights()
+    rows = np.flatnonzero(abs(burial) > 1e-6)
+    pushes = -marmousi.DENSITY / (dx * dz) * np.outer(burial[rows], time.source())
+    pushes = torch.tensor(pushes[None], dtype=torch.float32)
+    settings = {
         "accuracy": order,
         "pml_width": [0, layer, layer, layer],
         "boundary": ["free", "pml", "pml", "pml"],
         "pml_freq": marmousi.WAVELET.frequency,
+        "max_vel": fastest,
         "courant_number": courant,
         "check_output_finite": False,
     }
+    shape = 1, speeds.shape[0] + layer, speeds.shape[1] + 2 * layer
+    names = "wavefield_0", "wavefield_m1", "psiy_m1", "psix_m1", "zetay_m1", "zetax_m1"
+    state = {name: torch.zeros(shape) for name in names}
+    field = state["wavefield_0"].numpy()[0, :, layer:]
+    line = np.zeros((len(model.x), time.steps), np.float32)
 
     watch = Stopwatch()
-    with torch.no_grad():
-        output = deepwave.scalar(**arguments)
-    line = np.tensordot(burial, output.receiver_amplitudes.numpy().reshape(len(rows), -1), 1)
-    traces = time.traces((receivers @ line.reshape(len(columns), -1)).T)
+    for part, (down, along) in model.growing_box(time.tau, PARTS).walk(time.steps, lambda: field):
+        v = speeds[: down.stop, along]
+        box = np.s_[:, : len(v) + layer, along.start : along.stop + 2 * layer]
+        columns = np.intersect1d(receivers.indices, range(along.start, along.stop))
+        places = np.stack(np.meshgrid(rows, columns - along.start, indexing="ij"), axis=-1)
+        sources = [(i, model.source_column - along.start) for i in rows]
+        watch.lap("boxes")
+        with torch.no_grad(), warnings.catch_warnings(action="ignore", category=FutureWarning):
+            output = deepwave.scalar(
+                v,
+                [dz, dx],
+                time.tau,
+                source_amplitudes=pushes[..., part.start : part.stop],
+                source_locations=torch.tensor([sources]),
+                receiver_locations=torch.tensor(places.reshape(1, -1, 2)),
+                initial_state={name: values[box] for name, values in state.items()},
+                origin=[0, 0],
+                **settings,
+            )
+        recorded = output.receiver_amplitudes.numpy().reshape(len(rows), len(columns), -1)
+        line[columns, part.start : part.stop] = np.tensordot(burial[rows], recorded, 1)
+        watch.lap("stepping")
+        reached = {**output.final_state, **output.auxiliary_state}
+        for name, values in state.items():
+            values[box] = reached[name]
+    watch.lap("boxes")
+    traces = time.traces((receivers @ line).T)
     watch.lap("stepping")
-    unknowns = (len(model.z) + layer) * (len(model.x) + 2 * layer)
-    size = {"unknowns": unknowns, "steps": time.steps * output.info.step_ratio}
+    size = {"unknowns": shape[1] * shape[2], "steps": time.steps * output.info.step_ratio}
     return {**watch.laps, **size, "misfit": marmousi.misfit(traces)}

@@ -18,6 +18,7 @@ from scipy.special import erf
 
 from benchmarks.peers import stencils
 from benchmarks.peers.devito_timing import apply
+from benchmarks.peers.growing_box import GrowingBox
 from benchmarks.peers.time_transform import WarpedTime
 from benchmarks.problems import half_space
 from benchmarks.problems.half_space import DENSITY, VP, VS
@@ -29,6 +30,7 @@ RECEIVERS = len(half_space.OFFSETS)
 THIN_ROWS = 11  # over about so many, the rows return to the full spacing
 DEPTH_ORDER = 8  # A higher one gains nothing, since the surface limits the accuracy.
 DAMPING = 4.0  # the sponge's highest rate, in shear wave crossings of its width a second
+PARTS, SILENCE = 24, 1e-4
 
 
 def record(order: int, cells: int, sponge: int, squeeze: float) -> dict[str, Any]:
@@ -73,7 +75,8 @@ def record(order: int, cells: int, sponge: int, squeeze: float) -> dict[str, Any
     for name, value in values.items():
         fields[name].data[:] = value
 
-    watch = apply(_operator(order), time.steps, fields, shear=(courant * VS / VP) ** 2)
+    growing = GrowingBox(shape, (POINTS, middle, middle), (courant,) * 3, PARTS, SILENCE)
+    watch = apply(_operator(order), time.steps, fields, growing, shear=(courant * VS / VP) ** 2)
     velocities = np.asarray(fields["trace"].data).reshape(time.steps, -1)
     down, east, north = np.split(time.traces(np.cumsum(velocities, axis=0) - velocities), 3, axis=1)
     watch.lap("stepping")

@@ -12,7 +12,7 @@ import devito as dv
 import numpy as np
 
 from benchmarks.peers.devito_timing import apply
-from benchmarks.peers.marmousi_grid import RegularModel
+from benchmarks.peers.marmousi_grid import GriddedModel
 from benchmarks.peers.time_transform import WarpedTime
 from benchmarks.problems import marmousi
 from benchmarks.problems.wavelet import Array
@@ -20,36 +20,36 @@ from benchmarks.problems.wavelet import Array
 ROWS = 8  # the rows below the surface that the source and the receivers may touch
 REFLECTION, EDGE_SPEED = 1e-3, 4000.0  # for which the layers' damping is laid out
 OVERLAP = 2  # cells inside the model in which the layers' terms are still added
+PARTS = 24
 
 
-def record(
-    order: int, dx: float, dz: float, layer: int, tau: float | None = None
-) -> dict[str, Any]:
-    """The shot, with layers of so many cells. Given `tau`, this is a user's whole script."""
-    model = RegularModel(dx, dz, layer)
-    time = WarpedTime(marmousi.WAVELET, marmousi.TIMES, tau or model.stable_step(order))
+def record(order: int, dx: float, dz: float, layer: int, stretch: float) -> dict[str, Any]:
+    """The shot on the grid of `GriddedModel`, with layers of so many cells."""
+    model = GriddedModel(dx, dz, layer, stretch)
+    time = WarpedTime(marmousi.WAVELET, marmousi.TIMES, model.stable_step(order))
     fields = _fields(order, len(model.z), len(model.x), time.steps)
-    courant = (model.speeds() * time.tau / dx) ** 2
+    courant = (model.speeds * time.tau / dx) ** 2
     burial = np.zeros(ROWS)
     burial[: len(model.burial_weights())] = model.burial_weights()
     push = marmousi.DENSITY * dx / dz * burial * courant[:ROWS, model.source_column]
     to_side = np.minimum(model.x - model.x[0], model.x[-1] - model.x)
     values = {
         "courant": courant,
+        "aspect": (dx / model.heights) ** 2,
         "burial": burial,
         "pushes": np.outer(time.source(), push),
         "decay_x": _decay(to_side, layer * dx, time.tau),
-        "decay_z": _decay(model.z[-1] - model.z, layer * dz, time.tau),
+        "decay_z": _decay(model.z[-1] - model.z, np.ptp(model.z[-layer - 1 :]), time.tau),
     }
     for name, value in values.items():
         fields[name].data[:] = value
     receivers = model.receiver_weights()
 
-    scalars = {"aspect": (dx / dz) ** 2, "column": model.source_column}
-    watch = apply(_operator(order, layer), time.steps, fields, **scalars)
+    growing = model.growing_box(time.tau, PARTS)
+    watch = apply(_operator(order, layer), time.steps, fields, growing, column=model.source_column)
     traces = time.traces((receivers @ np.asarray(fields["line"].data).T).T)
     watch.lap("stepping")
-    size = {"unknowns": courant.size, "steps": time.steps, "tau": time.tau}
+    size = {"unknowns": courant.size, "steps": time.steps}
     return {**watch.laps, **size, "misfit": marmousi.misfit(traces)}
 
 
@@ -63,6 +63,7 @@ def _fields(order: int, rows: int, columns: int, steps: int) -> dict[str, dv.Fun
     grid = dv.Grid((rows, columns), extent=(rows - 1, columns - 1), dtype=np.float32)
     (z, x), time, row = grid.dimensions, grid.time_dim, dv.Dimension("row")
     tables = {
+        "aspect": {z: rows},
         "burial": {row: ROWS},
         "pushes": {time: steps, row: ROWS},
         "line": {time: steps, x: columns},
@@ -88,7 +89,7 @@ def _operator(order: int, layer: int) -> dv.Operator:
     fields = _fields(order, 256, 1024, 2)
     u, courant, burial, pushes = (fields[name] for name in ("u", "courant", "burial", "pushes"))
     t, time, (z, x) = u.grid.stepping_dim, u.grid.time_dim, u.grid.dimensions
-    aspect, column = dv.Constant(name="aspect"), dv.Constant(name="column", dtype=np.int32)
+    aspect, column = fields["aspect"], dv.Constant(name="column", dtype=np.int32)
     laplacian = aspect * dv.Derivative(u, (z, 2)) + dv.Derivative(u, (x, 2))
     equations = [
         dv.Eq(fields["line"], sum(burial[i] * u[t, i, x] for i in range(1, ROWS))),

@@ -10,10 +10,12 @@ import numpy as np
 
 from benchmarks.peers import stencils
 from benchmarks.peers.devito_timing import apply
+from benchmarks.peers.growing_box import GrowingBox
 from benchmarks.peers.time_transform import WarpedTime
 from benchmarks.problems import square
 
 INDICES = ("source_i", "source_j", "receiver_i", "receiver_j")
+PARTS, SILENCE = 8, 1e-6
 
 
 def record(order: int, cells: int, precision: str, extra: int) -> dict[str, Any]:
@@ -25,8 +27,9 @@ def record(order: int, cells: int, precision: str, extra: int) -> dict[str, Any]
     fields["w"].data[:] = time.source()
     points = zip(INDICES, (round(x / h) for x in square.SOURCE + square.RECEIVER), strict=True)
 
+    growing = GrowingBox((cells + 1,) * 2, (cells // 2,) * 2, (courant,) * 2, PARTS, SILENCE)
     operator = _operator(order, precision)
-    watch = apply(operator, time.steps, fields, courant=courant**2, **dict(points))
+    watch = apply(operator, time.steps, fields, growing, courant=courant**2, **dict(points))
     traces = time.traces(np.asarray(fields["trace"].data)[:, None]) * (time.tau / h) ** 2
     watch.lap("stepping")
     size = {"unknowns": (cells + 1) ** 2, "steps": time.steps}

@@ -5,22 +5,39 @@ from __future__ import annotations
 from typing import Any
 
 import devito as dv
+import numpy as np
 
 from benchmarks.harness.clock import Stopwatch
+from benchmarks.peers.growing_box import GrowingBox
 
 dv.configuration["log-level"] = "ERROR"
 
 
 def apply(
-    operator: dv.Operator, steps: int, fields: dict[str, dv.Function], **scalars: Any
+    operator: dv.Operator,
+    steps: int,
+    fields: dict[str, dv.Function],
+    growing: GrowingBox,
+    **scalars: Any,
 ) -> Stopwatch:
-    """Take the steps. The watch's `stepping` leaves out Python's work on the arguments."""
+    """Take the steps, on a box that grows with the first of the fields that vary in time.
+
+    The watch's `stepping` leaves out Python's work on the arguments and on the box.
+    """
     operator.cfunction  # noqa: B018 (reading it compiles)
     used = {p.name: fields[p.name] for p in operator.parameters if p.name in fields}
-    call = Stopwatch()
-    sections = operator.apply(time_m=0, time_M=steps - 1, **used, **scalars)
-    call.lap("apply")
-    inside, watch = sum(section.time for section in sections.values()), Stopwatch()
-    busy = call.laps["apply_cpu"] / call.laps["apply"]
-    watch.laps = {"stepping": inside, "stepping_cpu": inside * busy}
+    wave = next(field for field in fields.values() if field.is_TimeFunction)
+    calls, inside = Stopwatch(), 0.0
+    for part, box in growing.walk(steps, lambda: np.asarray(wave.data[0])):
+        bounds = {}
+        for axis, span in zip(wave.grid.dimensions, box, strict=True):
+            bounds |= {axis.min_name: span.start, axis.max_name: span.stop - 1}
+        sections = operator.apply(time_m=part[0], time_M=part[-1], **bounds, **used, **scalars)
+        inside += sum(section.time for section in sections.values())
+    calls.lap("all")
+    watch = Stopwatch()
+    watch.laps = {
+        "stepping": inside,
+        "stepping_cpu": inside * calls.laps["all_cpu"] / calls.laps["all"],
+    }
     return watch

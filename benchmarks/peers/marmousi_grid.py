@@ -1,14 +1,16 @@
-"""The Marmousi model on a peer's regular grid, [depth, x], with a grid line through the source."""
+"""The Marmousi model on a peer's grid, [depth, x], with a grid line through the source."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 from math import ceil
 
 import numpy as np
 from scipy import sparse
 
 from benchmarks.peers import stencils
+from benchmarks.peers.growing_box import GrowingBox
 from benchmarks.problems import marmousi
 from benchmarks.problems.wavelet import Array
 
@@ -16,12 +18,16 @@ LOBES = 3  # of the Lanczos filter that averages the model
 
 
 @dataclass(frozen=True)
-class RegularModel:
-    """The spacings, and the cells by which the grid goes on beyond the sides and the bottom."""
+class GriddedModel:
+    """The spacings, and the cells by which the grid goes on beyond the sides and the bottom.
+
+    At the bottom, where the waves are longer, the rows lie `stretch` times as far apart as `dz`.
+    """
 
     dx: float
     dz: float
     margin: int = 0
+    stretch: float = 1
 
     @property
     def source_column(self) -> int:
@@ -33,13 +39,26 @@ class RegularModel:
 
     @property
     def z(self) -> Array:
-        return self.dz * np.arange(ceil(marmousi.DEPTH / self.dz) + self.margin + 1)
+        """A hyperbolic sine of the row's number."""
+        rate = max(self.dz * (self.stretch**2 - 1) ** 0.5 / marmousi.DEPTH, 1e-9)
+        rows = ceil(np.arcsinh(rate * marmousi.DEPTH / self.dz) / rate) + self.margin + 1
+        return self.dz / rate * np.sinh(rate * np.arange(rows))
 
+    @property
+    def heights(self) -> Array:
+        """The spacing at each row.
+
+        It changes so slowly that u / √height obeys the equation of a regular grid, with each row's
+        own spacing (Liouville's transformation). So a stretched grid costs no arithmetic.
+        """
+        return np.gradient(self.z, edge_order=2)
+
+    @cached_property
     def speeds(self) -> Array:
         """The equation's coefficient, 1 / speed², is what is averaged."""
-        fine = _halved(_halved(marmousi.speeds()).T).T
+        fine = _fine_coefficient()
         along_x, along_z = map(_averaging, (self.x, self.z), fine.shape)
-        return (along_z @ (along_x @ fine**-2).T) ** -0.5
+        return (along_z @ (along_x @ fine).T) ** -0.5
 
     def burial_weights(self) -> Array:
         """The rows' weights at the depth of source and receivers. The field is odd in depth."""
@@ -61,14 +80,25 @@ class RegularModel:
 
         weights, offsets = stencils.second_derivative(order), range(-order // 2, order // 2 + 1)
         along_x, along_z = (
-            sparse.diags_array(list(-weights / h**2), offsets=offsets, shape=(len(axis),) * 2)
-            for h, axis in ((self.dx, self.x), (self.dz, self.z))
+            sparse.diags_array(list(-weights), offsets=offsets, shape=(len(axis),) * 2)
+            for axis in (self.x, self.z)
         )
-        c = sparse.diags_array(self.speeds().ravel())
-        matrix = (c @ sparse.kronsum(along_x, along_z) @ c).astype(np.float32)
+        c, per_height = map(sparse.diags_array, (self.speeds.ravel(), 1 / self.heights))
+        laplacian = sparse.kronsum(along_x / self.dx**2, per_height @ along_z @ per_height)
+        matrix = (c @ laplacian @ c).astype(np.float32)
         checkerboard = (-1.0) ** np.add.outer(range(len(self.z)), range(len(self.x))).ravel()
         (largest,) = eigsh(matrix, 1, v0=checkerboard, tol=3e-3, return_eigenvectors=False)
         return 0.995 * 2 / float(largest) ** 0.5
+
+    def growing_box(self, tau: float, parts: int) -> GrowingBox:
+        crossed = self.speeds * tau
+        speeds = (crossed / self.heights[:, None]).max(), crossed.max() / self.dx
+        return GrowingBox(self.speeds.shape, (4, self.source_column), speeds, parts, 1e-4)
+
+
+@cache
+def _fine_coefficient() -> Array:
+    return _halved(_halved(marmousi.speeds()).T).T ** -2
 
 
 def _halved(samples: Array) -> Array:
@@ -80,8 +110,9 @@ def _halved(samples: Array) -> Array:
 def _averaging(points: Array, samples: int) -> sparse.csr_array:
     """A low-pass filter from the halved samples to these points. Beyond their ends, they repeat."""
     at = points[:, None] / (marmousi.SPACING / 2)
-    h = float(at[1, 0] - at[0, 0])
-    columns = np.rint(at).astype(int) + np.arange(-ceil(LOBES * h), ceil(LOBES * h) + 1)
+    h = np.gradient(at, axis=0)
+    reach = ceil(LOBES * h.max())
+    columns = np.rint(at).astype(int) + np.arange(-reach, reach + 1)
     x = (columns - at) / h
     simpson = 1 + columns % 2
     weights = simpson * np.sinc(x) * np.sinc(x / LOBES) * (abs(x) < LOBES)

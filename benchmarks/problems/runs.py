@@ -13,7 +13,7 @@ from benchmarks.harness.clock import Stopwatch
 from benchmarks.harness.folders import ROOT, result_path
 from benchmarks.harness.processes import launch
 from benchmarks.harness.search import Result
-from benchmarks.problems import half_space, square
+from benchmarks.problems import half_space, marmousi, square
 from benchmarks.problems.wavelet import Array
 
 
@@ -27,6 +27,12 @@ def elastic_shot(**settings: Any) -> Result:
     """The settings are those of `half_space.case`."""
     result = run_here("elastic", half_space.case(**settings))
     return result | {"misfit": half_space.misfit(traces("elastic"))}
+
+
+def marmousi_shot(**tables: Any) -> Result:
+    """The whole command. The tables are those of `marmousi.case`."""
+    result = run_command("marmousi", marmousi.case(**tables))
+    return result | {"misfit": marmousi.misfit(traces("marmousi"))}
 
 
 def run_here(name: str, case: dict[str, Any]) -> Result:

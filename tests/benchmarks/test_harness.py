@@ -1,12 +1,21 @@
 """The benchmark's own instruments: its reference solution, mesh, search and table."""
 
+import importlib
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from benchmarks.harness import report, search
+from benchmarks.__main__ import studies_in
+from benchmarks.harness import pages, report, search
 from benchmarks.harness.processes import call
 from benchmarks.harness.rows import Row
-from benchmarks.problems import shot
+from benchmarks.peers.growing_box import GrowingBox
+from benchmarks.peers.time_transform import WarpedTime
+from benchmarks.problems import half_space, runs, square
+from benchmarks.problems.wavelet import relative_error
+from wavegc.case.load import parse_case
 from wavegc.readers.gmsh import read_gmsh
 
 
@@ -17,48 +26,81 @@ def results(tmp_path, monkeypatch):
 
 def test_the_exact_trace_is_that_of_the_hankel_functions(data_file):
     table = np.loadtxt(data_file("seismograms/exact.csv"), delimiter=",", skiprows=1)
-    times, trace = table[table[:, 0] <= shot.END, :2].T
-    assert shot.misfit(times, trace) < 1e-9
-    assert shot.misfit(times, 1.01 * trace) == pytest.approx(0.01)
+    times, trace = table[table[:, 0] <= square.TIMES[-1], :2].T
+    assert relative_error(square.exact(times), trace) < 1e-9
+    assert square.misfit(1.01 * square.exact(square.TIMES)[:, None]) == pytest.approx(0.01)
 
 
 def test_the_graded_mesh_fills_the_square_and_has_one_cell_100_times_smaller():
-    mesh = read_gmsh(shot.graded_mesh(10))
+    mesh = read_gmsh(square.graded_mesh(10))
     corners = mesh.vertices[mesh.cells]
     sizes = np.ptp(corners, axis=1).max(axis=1)
     assert sizes.max() / sizes.min() == pytest.approx(100)
     assert np.count_nonzero(sizes < sizes.max() / 2) == 13
-    assert np.ptp(mesh.vertices, axis=0)[:2] == pytest.approx(shot.SIDE)
+    assert np.ptp(mesh.vertices, axis=0)[:2] == pytest.approx(square.SIDE)
 
 
-@pytest.mark.slow
-def test_the_prediction_of_leapfrog_is_its_run():
-    from benchmarks.peers import leapfrog
-
-    settings = {"degree": 4, "cells": 30, "steps": 1500}
-    predicted = leapfrog.predict(**settings)["misfit"]
-    for product in ("matrix", "action"):
-        assert leapfrog.record(**settings, product=product)["misfit"] == pytest.approx(predicted)
+def test_every_study_and_our_side_can_be_imported():
+    modules = (studies_in("benchmarks") | studies_in("benchmarks.details")).values()
+    assert len(modules) >= 10
+    assert all(callable(importlib.import_module(name).study) for name in modules)
+    assert callable(importlib.import_module("benchmarks.problems.ours").advance)
 
 
-def model_solver(degree, cells, steps):
-    """An explicit method of order 2 in time."""
-    steps = max(steps, 2 * cells * degree**2)
-    misfit = (12 / (cells * degree)) ** degree + (20 / steps) ** 2
-    return {"steps": steps, "misfit": misfit, "stepping_cpu": cells**2 * degree**3 * steps}
+@pytest.mark.parametrize("case", [square.case(6, 20), half_space.case(4, 8, 1)])
+def test_a_case_survives_its_file(case):
+    text = "\n".join(f"{key} = {runs.toml(value)}" for key, value in case.items())
+    assert parse_case(tomllib.loads(text), Path()).time.end == case["time"]["end"]
 
 
-@pytest.mark.parametrize("misfit", [1e-2, 1e-5])
-@pytest.mark.parametrize("guess", [(30, 50), (400, 30_000)])
-def test_the_search_comes_near_the_best_of_all_settings(misfit, guess, tmp_path, monkeypatch):
-    monkeypatch.setattr(search, "resolve", lambda _: model_solver)
-    degrees = (4, 6, 8)
-    families = [{"degree": degree} for degree in degrees]
-    found = model_solver(**search.search("", misfit, families, [], guess, 1, tmp_path / "log")[0])
-    runs = [model_solver(r, n, k) for r in degrees for n in search.CELLS for k in search.STEPS]
-    least = min(run["stepping_cpu"] for run in runs if run["misfit"] <= misfit)
-    assert found["misfit"] <= misfit
-    assert found["stepping_cpu"] <= 1.1 * least
+def test_the_search_finds_the_least_work_that_reaches_the_misfit(monkeypatch, tmp_path):
+    def solver(a, b):
+        return {"misfit": 1 / a + 4 / b, "unknowns": a, "steps": b, "stepping_cpu": a * b}
+
+    monkeypatch.setattr(search, "resolve", lambda _: solver)
+    family = {"a": list(range(1, 12)), "b": list(range(1, 12))}
+    assert search.search("", 1.0, [family], 1, str(tmp_path / "log")) == [{"a": 2, "b": 8}]
+
+
+def test_the_peers_transform_removes_the_error_of_leapfrog_on_an_oscillator():
+    omega, time = 150.0, WarpedTime(square.WAVELET, square.TIMES, 0.0015, extra=64)
+    u = [0.0, 0.0]
+    for push in time.source()[:-1]:
+        u.append(2 * u[-1] - u[-2] + time.tau**2 * (push - omega**2 * u[-1]))
+    late = square.TIMES > 0.2
+    exact = (square.WAVELET.spectrum(omega) * np.exp(1j * omega * square.TIMES)).imag / omega
+    assert relative_error(time.traces(np.array(u[1:])[:, None])[late, 0], exact[late]) < 1e-5
+
+
+def test_the_growing_box_holds_the_wave_and_little_else():
+    distance = np.hypot(*(np.indices((200, 200)) - 100))
+    now, boxes = 0, []
+    growing = GrowingBox((200, 200), (100, 100), (0.5, 0.5), parts=8, silence=1e-4)
+    for part, box in growing.walk(160, lambda: 1.0 * (distance <= now / 2)):
+        assert part.start == now
+        now = part.stop
+        assert np.sum(distance[box] <= now / 2) == np.sum(distance <= now / 2)
+        boxes.append(distance[box].size)
+    assert now == 160
+    assert np.mean(boxes) < 0.5 * distance.size
+
+
+def test_publishing_fills_both_pages_and_marks_the_rows_that_we_lose(tmp_path):
+    (tmp_path / "docs").mkdir()
+    files = tmp_path / "README.md", tmp_path / "docs" / "performance.md"
+    for file in files:
+        file.write_text(f"before\n{pages.BEGIN}\nstale\n{pages.END}\nafter\n")
+    rows = [Row.of_times("lost", 3, 2, "them", headline=True), Row.of_times("won", 1, 4, "them")]
+    report.save("race", "A race", rows)
+
+    with pytest.raises(SystemExit, match="benchmarks absent"):
+        pages.publish(["race", "absent"], tmp_path)
+    pages.publish(["race"], tmp_path)
+    readme, page = (file.read_text() for file in files)
+    assert "| lost | them | 1.5, **slower** |" in readme
+    assert "won" not in readme
+    assert "| won | 1 s | them | 0.25 |" in page
+    assert page.startswith("before") and page.endswith("after\n") and "stale" not in page
 
 
 def test_the_page_marks_missed_targets():
@@ -72,15 +114,6 @@ def test_the_page_marks_missed_targets():
     assert "| faster | 1 s | 4 s (a peer) | 4× | ≥ 5×: **missed** |" in page
     assert "| memory | 700 bytes |  |  | ≤ 800: met |" in page
     assert "| plain | 12,345 ms |  |  |  |" in page
-
-
-def test_publishing_renews_only_the_tables_that_were_measured(tmp_path):
-    page, old = tmp_path / "page.md", "<!-- study {} -->\nold\n<!-- end -->\ntext\n"
-    page.write_text(old.format("trial") + old.format("other"))
-    report.save("trial", "A trial", [Row("a step", 2, "ms")])
-    report.publish(page)
-    new = "| work | ours |\n| --- | --- |\n| a step | 2 ms |"
-    assert page.read_text() == old.format("trial").replace("old", new) + old.format("other")
 
 
 def test_a_call_returns_its_result_or_its_traceback():

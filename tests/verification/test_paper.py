@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.paper_tables import compare, last_digits, percent
+from benchmarks.details.paper_tables import compare, last_digits, percent
 
 
 @pytest.mark.parametrize(("experiment", "levels"), [(0, 3), (1, 2), (2, 2)])

@@ -36,7 +36,7 @@ def study() -> Iterator[Row]:
     subprocess.run(["mpicc", "-shared", "-fPIC", "-o", library, source], check=True)
     for ranks in RANKS:
         with mock.patch.dict(os.environ, LD_PRELOAD=library):
-            counts = call("benchmarks.communication:count", ranks=ranks, library=library)
+            counts = call(f"{__name__}:count", ranks=ranks, library=library)
         note = (
             f"{counts['a_link']:.1f} messages to a neighbour, {counts['a_ghost']:.0f} bytes a "
             f"ghost node, {counts['collectives']:.1f} collectives"

@@ -66,7 +66,7 @@ def compare_all(as_printed: bool) -> list[tuple[float, float]]:
 
 def study() -> Iterator[Row]:
     for name, as_printed in (("accurate", False), ("published", True)):
-        pairs = call("benchmarks.paper_tables:compare_all", as_printed=as_printed)
+        pairs = call(f"{__name__}:compare_all", as_printed=as_printed)
         large = [pair for pair in pairs if pair[1] >= ROUNDING_BOUND and pair[1] != DISPUTED]
         small = [pair for pair in pairs if pair[1] < ROUNDING_BOUND]
         measure, unit = (last_digits, "last digits") if as_printed else (percent, "%")

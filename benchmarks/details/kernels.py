@@ -22,7 +22,7 @@ def study() -> Iterator[Row]:
         *product(equations, SIDE, [4], ["consistent"], [False, True]),
     ]
     cases = [dict(zip(keys, setting, strict=True)) for setting in settings]
-    for case, run in zip(cases, call_each("benchmarks.kernels:measure", cases), strict=True):
+    for case, run in zip(cases, call_each(f"{__name__}:measure", cases), strict=True):
         work = "`K u`, {equation}, {dim}D, {mass} Q{degree}".format(**case)
         ours, peer = (run["unknowns"] / run[who] / 1e6 for who in ("ours", "firedrake"))
         limit = max("arithmetic", "memory", key=run.get)

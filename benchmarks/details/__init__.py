@@ -1,0 +1,1 @@
+"""Studies with long tables. They run when they are named, or with `--all`."""

@@ -17,8 +17,8 @@ from benchmarks.problems import marmousi, runs
 
 MISFIT = 0.01
 REPEATS = 4  # The first may fill the caches.
-GRID = {"dx": list(range(24, 15, -1)), "dz": list(range(26, 15, -1))}
-STRETCHED = {"layer": 6, "stretch": [2.5, 2.2, 1.9, 1.6, 1.3]}
+GRID = {"dx": list(range(24, 16, -1)), "dz": list(range(27, 18, -1))}
+STRETCHED = {"layer": 6, "stretch": [2.2, 1.9, 1.6, 1.3, 1]}
 DEVITO = Contender(
     "Devito",
     "marmousi-devito",

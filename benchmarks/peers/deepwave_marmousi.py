@@ -14,7 +14,9 @@ from benchmarks.peers.marmousi_grid import GriddedModel
 from benchmarks.peers.time_transform import WarpedTime
 from benchmarks.problems import marmousi
 
-PARTS = 12
+PARTS = 6  # More would lose in Python what they save in steps.
+
+warnings.filterwarnings("ignore", "This auxiliary_state records no propagator")
 
 
 def record(order: int, dx: float, dz: float, layer: int) -> dict[str, Any]:
@@ -55,7 +57,7 @@ def record(order: int, dx: float, dz: float, layer: int) -> dict[str, Any]:
         places = np.stack(np.meshgrid(rows, columns - along.start, indexing="ij"), axis=-1)
         sources = [(i, model.source_column - along.start) for i in rows]
         watch.lap("boxes")
-        with torch.no_grad(), warnings.catch_warnings(action="ignore", category=FutureWarning):
+        with torch.no_grad():
             output = deepwave.scalar(
                 v,
                 [dz, dx],
@@ -63,7 +65,7 @@ def record(order: int, dx: float, dz: float, layer: int) -> dict[str, Any]:
                 source_amplitudes=pushes[..., part.start : part.stop],
                 source_locations=torch.tensor([sources]),
                 receiver_locations=torch.tensor(places.reshape(1, -1, 2)),
-                initial_state={name: values[box] for name, values in state.items()},
+                initial_state=_within(state, box),
                 origin=[0, 0],
                 **settings,
             )
@@ -78,3 +80,10 @@ def record(order: int, dx: float, dz: float, layer: int) -> dict[str, Any]:
     watch.lap("stepping")
     size = {"unknowns": shape[1] * shape[2], "steps": time.steps * output.info.step_ratio}
     return {**watch.laps, **size, "misfit": marmousi.misfit(traces)}
+
+
+def _within(state: dict[str, torch.Tensor], box: tuple[slice, ...]) -> dict[str, Any]:
+    """The fields in a box, with the layers' variables bundled as Deepwave takes them."""
+    fields = {name: values[box] for name, values in state.items()}
+    waves = {name: fields.pop(name) for name in ("wavefield_0", "wavefield_m1")}
+    return waves | {"auxiliary_state": deepwave.AuxiliaryState(fields)}

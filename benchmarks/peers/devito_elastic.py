@@ -29,21 +29,13 @@ POINTS = stencils.POINTS
 RECEIVERS = len(half_space.OFFSETS)
 THIN_ROWS = 11  # over about so many, the rows return to the full spacing
 DEPTH_ORDER = 8  # A higher one gains nothing, since the surface limits the accuracy.
-DAMPING = 4.0  # the sponge's highest rate, in shear wave crossings of its width a second
 PARTS, SILENCE = 24, 1e-4
 
 
-def record(order: int, cells: int, sponge: int, squeeze: float) -> dict[str, Any]:
-    """The shot on so many cells a side, with a sponge of so many more.
-
-    The top rows lie `squeeze` times closer than the rest.
-    """
+def record(order: int, cells: int, squeeze: float) -> dict[str, Any]:
+    """The shot on so many cells a side. The top rows lie `squeeze` times closer than the rest."""
     h = 2 * half_space.HALF_WIDTH / cells
-    shape = (
-        round(_row_at(half_space.DEPTH / h, squeeze)) + sponge,
-        cells + 2 * sponge,
-        cells + 2 * sponge,
-    )
+    shape = round(_row_at(half_space.DEPTH / h, squeeze)), cells, cells
     to_half, to_whole, H_half, down = _depth_derivatives(shape[0], squeeze)
     along = np.abs(stencils.staggered_derivative(order)).sum()
     courant = 0.995 * 2 / np.sqrt(2 * along**2 + down**2)
@@ -60,22 +52,19 @@ def record(order: int, cells: int, sponge: int, squeeze: float) -> dict[str, Any
         "lame": np.where(below, lame, lame * (1 - lame)) * courant**2,
         "wavelet": time.source(),
     }
-    for axis, n in enumerate(shape):
-        to_edge = np.arange(n)[::-1] if axis == 0 else np.minimum(range(n), np.arange(n)[::-1])
-        rate = DAMPING * VS / (max(sponge, 1) * h)
-        values[f"keep{axis}"] = stencils.sponge(1 - to_edge / max(sponge, 1), rate * time.tau)
-    middle = shape[1] // 2
-    corner, weights = _point((_row_at(half_space.BURIAL / h, squeeze), middle, middle), 0)
+    epicentre = cells / 2 + half_space.EPICENTRE / h
+    corner, weights = _point((_row_at(half_space.BURIAL / h, squeeze), *epicentre), 0)
     values["source_at"] = corner
     values["source"] = weights / H_half[corner[0] : corner[0] + POINTS, None, None]
-    places = [(0, *(middle + r * half_space.BEARING / h)) for r in half_space.OFFSETS]
+    places = [(0, *(cells / 2 + place / h)) for place in half_space.STATIONS]
     corners, weights = zip(*(_point(x, i) for i in AXES for x in places), strict=True)
     values["receiver_at"] = np.reshape(corners, (3, RECEIVERS, 3))
     values["receiver"] = np.reshape(weights, fields["receiver"].shape)
     for name, value in values.items():
         fields[name].data[:] = value
 
-    growing = GrowingBox(shape, (POINTS, middle, middle), (courant,) * 3, PARTS, SILENCE)
+    source = tuple(first + POINTS // 2 for first in corner)
+    growing = GrowingBox(shape, source, (courant,) * 3, PARTS, SILENCE)
     watch = apply(_operator(order), time.steps, fields, growing, shear=(courant * VS / VP) ** 2)
     velocities = np.asarray(fields["trace"].data).reshape(time.steps, -1)
     down, east, north = np.split(time.traces(np.cumsum(velocities, axis=0) - velocities), 3, axis=1)
@@ -130,7 +119,6 @@ def _fields(order: int, shape: tuple[int, ...], steps: int) -> dict[str, dv.Func
         "to_whole": {z: shape[0], tap: DEPTH_ORDER},
         "below": {z: shape[0]},
         "lame": {z: shape[0]},
-        **{f"keep{i}": {grid.dimensions[i]: shape[i]} for i in AXES},
         "wavelet": {time: steps},
         "source_at": {axis: 3},
         "source": patch,
@@ -158,7 +146,6 @@ def _operator(order: int) -> dv.Operator:
     s = [[f[f"s{min(i, j)}{max(i, j)}"] for j in AXES] for i in AXES]
     grid, shear = v[0].grid, dv.Constant(name="shear")
     t, time = grid.stepping_dim, grid.time_dim
-    keep = f["keep0"] * f["keep1"] * f["keep2"]
 
     def d(field: Any, axis: int, to_half: bool) -> Any:
         x, n = grid.dimensions[axis], order if axis else DEPTH_ORDER
@@ -170,7 +157,7 @@ def _operator(order: int) -> dv.Operator:
         return sum(weights[k] * (taps[k] - taps[-1 - k]) for k in range(n // 2))
 
     forces = [sum(d(s[i][j], j, i == j) for j in AXES) for i in AXES]
-    equations = [dv.Eq(v[i].forward, keep * (v[i] + forces[i])) for i in AXES]
+    equations = [dv.Eq(v[i].forward, v[i] + forces[i]) for i in AXES]
 
     patch, station = f["source"].dimensions, f["trace"].dimensions[-1]
     pushed = v[0][t + 1, *(f["source_at"][i] + patch[i] for i in AXES)]
@@ -184,8 +171,8 @@ def _operator(order: int) -> dv.Operator:
     strains[0] *= f["below"]
     for i in AXES:
         normal = s[i][i] + f["lame"] * sum(strains) + 2 * shear * strains[i]
-        equations.append(dv.Eq(s[i][i].forward, keep * normal * (f["below"] if i == 0 else 1)))
+        equations.append(dv.Eq(s[i][i].forward, normal * (f["below"] if i == 0 else 1)))
     for i, j in combinations(AXES, 2):
         strain = d(v[i].forward, j, True) + d(v[j].forward, i, True)
-        equations.append(dv.Eq(s[i][j].forward, keep * (s[i][j] + shear * strain)))
+        equations.append(dv.Eq(s[i][j].forward, s[i][j] + shear * strain))
     return dv.Operator(equations)

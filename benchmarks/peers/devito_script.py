@@ -18,7 +18,7 @@ from benchmarks.problems import marmousi
 from benchmarks.problems.wavelet import Array
 
 ORDER, DX, DZ = 8, 17, 19
-SPONGE, DAMPING = 40, 60.0  # its cells, and its highest rate a second
+SPONGE, DAMPING = 40, 30.0  # its cells, and its highest rate a second
 
 
 def shot() -> Array:

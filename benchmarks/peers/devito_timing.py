@@ -11,6 +11,9 @@ from benchmarks.harness.clock import Stopwatch
 from benchmarks.peers.growing_box import GrowingBox
 
 dv.configuration["log-level"] = "ERROR"
+# Without OpenMP the compiler ignores Devito's `omp simd`, and GCC leaves the main loop of Marmousi
+# scalar. This flag obeys it, and spares a single thread the cost of parallel regions.
+SIMD = "-fopenmp-simd"
 
 
 def apply(
@@ -24,6 +27,8 @@ def apply(
 
     The watch's `stepping` leaves out Python's work on the arguments and on the box.
     """
+    if SIMD not in (flags := operator._compiler.cflags):
+        flags.append(SIMD)
     operator.cfunction  # noqa: B018 (reading it compiles)
     used = {p.name: fields[p.name] for p in operator.parameters if p.name in fields}
     wave = next(field for field in fields.values() if field.is_TimeFunction)

@@ -1,4 +1,4 @@
-"""Lets a peer leave out the grid points that the wave has not reached, as wavegc does with cells."""
+"""Lets a peer leave out the points that the wave has not reached, as wavegc does with cells."""
 
 from __future__ import annotations
 

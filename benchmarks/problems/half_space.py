@@ -1,6 +1,7 @@
 """Lamb's problem in 3D: a vertical force under the free surface of an elastic half-space.
 
 The box is 16 by 16 by 8 shear wavelengths. Nine receivers on the surface record all components.
+The traces end before the echoes from the other sides, so no solver needs to absorb them.
 """
 
 from __future__ import annotations
@@ -15,9 +16,10 @@ from benchmarks.problems.wavelet import Array, RickerPulse, relative_error
 
 VP, VS, DENSITY = 3464.0, 2000.0, 2500.0
 HALF_WIDTH, DEPTH = 1600.0, 1600.0
-BURIAL, FORCE = 50.0, 1e10  # The force lies under the middle, and points down.
+EPICENTRE, BURIAL, FORCE = np.array([-400.0, 0.0]), 50.0, 1e10  # The force points down.
 WAVELET = RickerPulse(10.0, 0.12)
 OFFSETS, BEARING = np.linspace(400, 1200, 9), np.array([0.96, 0.28])
+STATIONS = EPICENTRE + np.outer(OFFSETS, BEARING)
 TIMES = 0.004 * np.arange(226)
 
 
@@ -57,23 +59,23 @@ def misfit(traces: Array) -> float:
     return relative_error(traces, exact())
 
 
-def case(degree: int, cells: int, layer: float, **solver: Any) -> dict[str, Any]:
-    """The shot as a case of ours, with so many cells a side, and matched layers so many cells wide.
+def case(degree: int, cells: int, rows: int, stretch: float = 1) -> dict[str, Any]:
+    """The shot as a case of ours, with so many cells a side and in depth.
 
-    Without layers, the sides absorb to first order.
+    The bottom row is `stretch` times as high as the top one: only the surface wave needs fine rows.
     """
-    h = 2 * HALF_WIDTH / cells
+    heights = np.linspace(stretch, 1, rows)
+    levels = [-DEPTH, *(DEPTH * (np.cumsum(heights[:-1]) / heights.sum() - 1)), 0]
     box = [[-HALF_WIDTH, -HALF_WIDTH, -DEPTH], [HALF_WIDTH, HALF_WIDTH, 0]]
-    sides = {"type": "pml", "width": layer * h, "outside": True} if layer else "absorbing"
-    positions = [[*(r * BEARING), 0] for r in OFFSETS]
+    force = {"position": [*EPICENTRE, -BURIAL], "direction": [0, 0, -FORCE], **WAVELET.keys()}
     return {
         "equation": "elastic",
-        "mesh": {"box": box, "cells": [cells, cells, round(DEPTH / h)]},
+        "mesh": {"box": box, "cells": [cells, cells, rows], "faces": [[], [], levels]},
         "space": {"degree": degree, "mass": "lumped"},
         "time": {"scheme": "leapfrog", "end": TIMES[-1]},
         "material": {"vp": VP, "vs": VS, "density": DENSITY},
-        "boundary": {"default": sides, "zmax": "neumann"},
-        "source": [{"position": [0, 0, -BURIAL], "direction": [0, 0, -FORCE], **WAVELET.keys()}],
-        "receivers": {"positions": positions, "interval": TIMES[1]},
-        "solver": solver,
+        "boundary": {"default": "neumann"},
+        "source": [force],
+        "receivers": {"positions": [[*place, 0] for place in STATIONS], "interval": TIMES[1]},
+        "solver": {"precision": "single"},
     }

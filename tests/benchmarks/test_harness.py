@@ -47,7 +47,7 @@ def test_every_study_and_our_side_can_be_imported():
     assert callable(importlib.import_module("benchmarks.problems.ours").advance)
 
 
-@pytest.mark.parametrize("case", [square.case(6, 20), half_space.case(4, 8, 1)])
+@pytest.mark.parametrize("case", [square.case(6, 20), half_space.case(4, 8, 3, 1.5)])
 def test_a_case_survives_its_file(case):
     text = "\n".join(f"{key} = {runs.toml(value)}" for key, value in case.items())
     assert parse_case(tomllib.loads(text), Path()).time.end == case["time"]["end"]
@@ -74,12 +74,13 @@ def test_the_peers_transform_removes_the_error_of_leapfrog_on_an_oscillator():
 
 def test_the_growing_box_holds_the_wave_and_little_else():
     distance = np.hypot(*(np.indices((200, 200)) - 100))
-    now, boxes = 0, []
+    field, now, boxes = np.zeros((200, 200)), 0, []
     growing = GrowingBox((200, 200), (100, 100), (0.5, 0.5), parts=8, silence=1e-4)
-    for part, box in growing.walk(160, lambda: 1.0 * (distance <= now / 2)):
+    for part, box in growing.walk(160, lambda: field):
         assert part.start == now
         now = part.stop
-        assert np.sum(distance[box] <= now / 2) == np.sum(distance <= now / 2)
+        field[:] = distance <= now / 2
+        assert field[box].sum() == field.sum()
         boxes.append(distance[box].size)
     assert now == 160
     assert np.mean(boxes) < 0.5 * distance.size
@@ -100,7 +101,8 @@ def test_publishing_fills_both_pages_and_marks_the_rows_that_we_lose(tmp_path):
     assert "| lost | them | 1.5, **slower** |" in readme
     assert "won" not in readme
     assert "| won | 1 s | them | 0.25 |" in page
-    assert page.startswith("before") and page.endswith("after\n") and "stale" not in page
+    assert "stale" not in page
+    assert page.splitlines()[:: len(page.splitlines()) - 1] == ["before", "after"]
 
 
 def test_the_page_marks_missed_targets():

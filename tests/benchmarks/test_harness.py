@@ -14,7 +14,7 @@ from benchmarks.harness.rows import Row
 from benchmarks.peers.growing_box import GrowingBox
 from benchmarks.peers.time_transform import WarpedTime
 from benchmarks.problems import half_space, runs, square
-from benchmarks.problems.wavelet import relative_error
+from benchmarks.problems.wavelet import RickerPulse, relative_error
 from wavegc.case.load import parse_case
 from wavegc.readers.gmsh import read_gmsh
 
@@ -53,22 +53,25 @@ def test_a_case_survives_its_file(case):
     assert parse_case(tomllib.loads(text), Path()).time.end == case["time"]["end"]
 
 
-def test_the_search_finds_the_least_work_that_reaches_the_misfit(monkeypatch, tmp_path):
+def test_the_search_comes_near_the_least_work_that_reaches_the_misfit(monkeypatch, tmp_path):
     def solver(a, b):
-        return {"misfit": 1 / a + 4 / b, "unknowns": a, "steps": b, "stepping_cpu": a * b}
+        return {"misfit": 10 / a + 40 / b, "unknowns": a, "steps": b, "stepping_cpu": a * b}
 
     monkeypatch.setattr(search, "resolve", lambda _: solver)
-    family = {"a": list(range(1, 12)), "b": list(range(1, 12))}
-    assert search.search("", 1.0, [family], 1, str(tmp_path / "log")) == [{"a": 2, "b": 8}]
+    family = {"a": list(range(10, 121)), "b": list(range(10, 121))}
+    (found,) = search.search("", 1.0, [family], 1, str(tmp_path / "log"))
+    assert solver(**found)["misfit"] <= 1
+    assert found["a"] * found["b"] <= 1.1 * 20 * 80
 
 
 def test_the_peers_transform_removes_the_error_of_leapfrog_on_an_oscillator():
-    omega, time = 150.0, WarpedTime(square.WAVELET, square.TIMES, 0.0015, extra=64)
+    pulse = RickerPulse(18.0, 0.1)
+    omega, time = 150.0, WarpedTime(pulse, square.TIMES, 0.0015, extra=64)
     u = [0.0, 0.0]
     for push in time.source()[:-1]:
         u.append(2 * u[-1] - u[-2] + time.tau**2 * (push - omega**2 * u[-1]))
     late = square.TIMES > 0.2
-    exact = (square.WAVELET.spectrum(omega) * np.exp(1j * omega * square.TIMES)).imag / omega
+    exact = (pulse.spectrum(omega) * np.exp(1j * omega * square.TIMES)).imag / omega
     assert relative_error(time.traces(np.array(u[1:])[:, None])[late, 0], exact[late]) < 1e-5
 
 

@@ -23,7 +23,7 @@ OURS = Contender(
     "seismogram-wavegc",
     "benchmarks.problems.runs:seismogram",
     {
-        m: [{"degree": r, "cells": cells(m, r), "precision": "single"} for r in (4, 5, 6, 7, 8, 10)]
+        m: [{"degree": r, "cells": cells(m, r), "precision": "single"} for r in (5, 6, 8)]
         for m in NODES
     },
 )

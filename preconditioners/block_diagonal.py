@@ -32,6 +32,7 @@ class BlockDiagonal:
         self.inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal != 0)
         self.inverse[rows] = 0
         self._inverses = {self.inverse.dtype: self.inverse}
+        self._sizes: dict[np.dtype[Any], Values] = {}
         if block is not None:
             # The block may lack the terms of other ranks' cells and of the boundary.
             whole = (block if np.iscomplexobj(diagonal) else block.real).astype(diagonal.dtype)
@@ -44,6 +45,12 @@ class BlockDiagonal:
         if dtype not in self._inverses:
             self._inverses[dtype] = self.inverse.astype(dtype)
         return self._inverses[dtype]
+
+    def sizes_as(self, dtype: np.dtype[Any]) -> Values:
+        """The same for the absolute values of `inverse`."""
+        if dtype not in self._sizes:
+            self._sizes[dtype] = np.abs(self.inverse).astype(np.finfo(dtype).dtype)
+        return self._sizes[dtype]
 
     def in_block(self, r: Values) -> Values:
         """The preconditioned residual in the block's rows."""

@@ -14,6 +14,7 @@ import numpy as np
 from wavegc.solvers.core.legendre import evaluate, integration
 from wavegc.solvers.core.slab import PolynomialSlab
 from wavegc.solvers.core.system import System, energy, signal_sum
+from wavegc.solvers.core.vectors import VectorPasses
 
 # Chosen for their cost. With even steps, the phase error is sampled on every sixth, and the
 # correction on every third where a step is a single solve.
@@ -31,6 +32,7 @@ class ErrorEstimator:
         self.system, self.stages, self.liftings = system, stages, liftings
         self.phase_stride = PHASE_STRIDE if even else 1
         self.stride = CORRECTION_STRIDE if even and stages <= 2 else 1
+        self.passes = VectorPasses(system.operators.comm)
         self.mass = system.operators.diagonal(1, 0, 0).real.copy()
         m, J = stages, integration(stages + 4).astype(float)
         shapes = np.transpose([np.linalg.matrix_power(J, j)[:, m] for j in range(4)])
@@ -76,7 +78,8 @@ class ErrorEstimator:
 
     def _derivative(self, slab: PolynomialSlab, j: int) -> float:
         """D_j, from the coefficient of the Legendre polynomial P_j."""
-        u, v = slab.table[:, j] @ slab.basis
+        u, v = fields = np.empty((2, slab.basis.shape[1]))
+        self.passes.combine(slab.table[:, j], slab.basis, fields)
         return sqrt(2 * abs(energy(self.system.operators, u, v))) * perm(2 * j, j)
 
     def _omega_tau(self, slab: PolynomialSlab, D_n: float) -> float:

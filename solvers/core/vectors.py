@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from wavegc.arrays import Indices, Values
+from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.collective import together
 from wavegc.solvers.core.native import compile_library
 
@@ -23,6 +24,13 @@ def address(array: Values) -> ctypes.c_void_p:
     return ctypes.c_void_p(array.ctypes.data)
 
 
+def aligned(size: int, dtype: Any) -> Values:
+    """Zeros that start on a cache line."""
+    itemsize = np.dtype(dtype).itemsize
+    memory = np.zeros(size * itemsize + 64, dtype=np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: size * itemsize].view(dtype)
+
+
 class Reordering:
     """Between a vector of owned rows and one that has row `rows[i]` at place i, or -1 for none.
 
@@ -31,9 +39,7 @@ class Reordering:
 
     def __init__(self, comm: MPI.Comm, rows: Indices) -> None:
         self.rows = np.ascontiguousarray(rows, np.int32)
-        with together(comm):
-            source = Path(__file__).with_suffix(".cpp").read_text(encoding="utf-8")
-            self._library = compile_library(source, "vectors")
+        self._library = _library(comm)
 
     def gather(self, owned: Values, out: Values) -> Values:
         """Places without a row get 0."""
@@ -48,3 +54,58 @@ class Reordering:
         sizes = map(ctypes.c_long, (len(self.rows), out.itemsize // 8))
         function(*sizes, *map(address, (self.rows, vector, out)))
         return out
+
+
+class VectorPasses:
+    """Sums of contiguous vectors in double precision, each in one pass. Making it is collective.
+
+    The rows of a matrix serve as a list of vectors.
+    """
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self._library = _library(comm)
+
+    def combine(self, weights: Array, vectors: Iterable[Vector], out: Array) -> None:
+        """out = weights @ vectors. The rows of `out` are others, and need not be contiguous."""
+        weights = np.ascontiguousarray(weights, float)
+        length, *counts, stride = map(
+            ctypes.c_long, (out.shape[1], *weights.shape, out.strides[1] // 8)
+        )
+        arrays = address(weights), _addresses(vectors), _addresses(out)
+        self._library.combine(length, *counts, *arrays, stride)
+
+    def joined(self, weights: Array, vectors: Array) -> Values:
+        """`weights @ vectors` as one vector: real for one row of weights, and complex for two."""
+        parts = np.empty((vectors.shape[1], len(weights)))
+        self.combine(weights, vectors, parts.T)
+        return parts.view(complex if len(weights) == 2 else float)[:, 0]
+
+    def add_parts(self, factor: complex, x: Values, parts: Array) -> None:
+        """Add the real and any imaginary part of factor · x to the rows of `parts`."""
+        x = np.ascontiguousarray(x, complex) if len(parts) == 2 else np.ascontiguousarray(x.real)
+        number, imaginary = (
+            np.array(factor, complex),
+            address(parts[1]) if len(parts) == 2 else None,
+        )
+        self._library.add_parts(
+            ctypes.c_long(len(x)), address(number), address(x), address(parts[0]), imaginary
+        )
+
+    def subtract(self, f: list[Vector], g: list[Vector], weights: Vector, out: Values) -> Array:
+        """out = f - g, given by their parts. Returns the weighted squared norms of out and g."""
+        sums, sizes = np.zeros(2), map(ctypes.c_long, (len(out), len(f)))
+        self._library.subtract(
+            *sizes, _addresses(f), _addresses(g), *map(address, (weights, out, sums))
+        )
+        return sums
+
+
+def _addresses(vectors: Iterable[Vector]) -> ctypes.Array[ctypes.c_void_p]:
+    addresses = [vector.ctypes.data for vector in vectors]
+    return (ctypes.c_void_p * len(addresses))(*addresses)
+
+
+def _library(comm: MPI.Comm) -> ctypes.CDLL:
+    with together(comm):
+        source = Path(__file__).with_suffix(".cpp").read_text(encoding="utf-8")
+        return compile_library(source, "vectors")

@@ -6,6 +6,7 @@ import numpy as np
 
 from wavegc.arrays import Array, Values, Vector
 from wavegc.solvers.core.system import AuxiliaryState
+from wavegc.solvers.core.vectors import VectorPasses
 from wavegc.solvers.shifted.schur import SchurBlock, SchurForm
 
 
@@ -13,23 +14,28 @@ class AuxiliaryStages:
     """The m coefficients of z' on one slab, found block by block beside those of v'."""
 
     def __init__(
-        self, variables: AuxiliaryState, stored: Array | None, schur: SchurForm, tau: float
+        self,
+        variables: AuxiliaryState,
+        stored: Array | None,
+        schur: SchurForm,
+        tau: float,
+        passes: VectorPasses,
     ) -> None:
-        self.variables, self.schur, self.tau = variables, schur, tau
+        self.variables, self.schur, self.tau, self.passes = variables, schur, tau, passes
         z = variables.restore(stored)
         self.basis = np.empty((1 + len(schur.T), len(z)))  # z at the start, then the coefficients
         self.basis[0] = z
 
     def force(self, block: SchurBlock, weights: Array, basis: Array) -> Values:
-        """Begin a block: the force on it, before its own unknowns have changed u, v and a.
+        """Begin a block: the force on it, before its solve has changed u, v and a.
 
         These three are weights [field, row of the block, vector] of the slab's basis.
         """
         rows, schur = block.rows, self.schur
         earlier = np.hstack([schur.inverse[rows, :1], self.tau * schur.T[rows, : rows.start]])
-        self.block, self.z_known = block, block.combination(earlier, self.basis[: 1 + rows.start])
-        local = basis[:, self.variables.rows]
-        self.motion = [block.combination(field, local) for field in weights]
+        self.block, self.z_known = block, self.passes.joined(earlier, self.basis[: 1 + rows.start])
+        local = basis.take(self.variables.rows, axis=1)
+        self.motion = [self.passes.joined(field, local) for field in weights]
         return self.variables.force(self.tau * block.shift, self.z_known, *self.motion)
 
     def record(self, change: Values) -> None:
@@ -43,7 +49,8 @@ class AuxiliaryStages:
             self.basis[row] = part
 
     def at_end(self) -> Array:
-        return self.variables.store(np.append(1, self.tau * self.schur.W[0]) @ self.basis)
+        weights = np.append(1, self.tau * self.schur.W[0])[None]
+        return self.variables.store(self.passes.joined(weights, self.basis))
 
 
 def force_at_node(variables: AuxiliaryState, stored: Array | None, fields: list[Vector]) -> Vector:

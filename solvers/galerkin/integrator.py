@@ -11,6 +11,7 @@ from wavegc.solvers.control.estimate import ErrorEstimator
 from wavegc.solvers.control.steps import EvenSteps, GivenNodes, StepControl
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.system import System
+from wavegc.solvers.galerkin.method_change import CHANGED_AT, IterationWatch
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.galerkin.stepper import Stepper
 from wavegc.solvers.shifted.methods import SolverOptions
@@ -55,6 +56,7 @@ class GalerkinIntegrator:
         if solver.assembles:
             system = replace(system, operators=system.matrices())
         self._system, self._stepping = system, stepping
+        self._watch = solver.direct and IterationWatch(solver.direct, stepping.end)
         self._stepper = Stepper(system, stepping.scheme, solver)
 
     def start(self, state: State) -> State:
@@ -62,6 +64,11 @@ class GalerkinIntegrator:
         self._control = stepping.control(system)
         even = isinstance(self._control, EvenSteps)
         self._estimator = ErrorEstimator(system, stepping.scheme.stages, stepping.liftings, even)
+        if CHANGED_AT in state.scalars and self._watch:
+            self._change_to_direct()
+        elif CHANGED_AT in state.scalars:  # The run has been resumed with another method.
+            kept = {name: value for name, value in state.scalars.items() if name != CHANGED_AT}
+            state = replace(state, scalars=kept)
         node = self._control.propose(state)
         return state if node is None else self._stepper.prepare(state, node)
 
@@ -76,11 +83,19 @@ class GalerkinIntegrator:
             if accepted:
                 if scheme.has_lifting:
                     notes |= estimator.totals(slab, correction)
+                if self._watch and self._watch.favours_direct(slab):
+                    notes[CHANGED_AT] = slab.state.steps
+                    self._change_to_direct()
                 return self._reported(slab, replace(slab.state, scalars=state.scalars | notes))
             state = replace(state, rejected=state.rejected + 1, scalars=state.scalars | notes)
         # Freeing is collective, so it must not happen where only one rank abandons the loop.
         stepper.solvers.clear()
         return None
+
+    def _change_to_direct(self) -> None:
+        solvers, self._watch = self._stepper.solvers, None
+        solvers.clear()
+        solvers.solver = replace(solvers.solver, method="direct")
 
     def _reported(self, slab: PolynomialSlab, state: State) -> PolynomialSlab:
         """The slab with only those liftings that the user asked for."""

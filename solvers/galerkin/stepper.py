@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,9 @@ from wavegc.solvers.core.legendre import evaluate
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.spd_solve import solve_definite
 from wavegc.solvers.core.system import System, boundary_values, signal_sum
+from wavegc.solvers.core.vectors import VectorPasses
 from wavegc.solvers.galerkin.auxiliary_stages import AuxiliaryStages, force_at_node
+from wavegc.solvers.galerkin.blocks import BlockSweep
 from wavegc.solvers.galerkin.dirichlet import impose_motion
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.galerkin.tableau import tableau
@@ -33,6 +35,9 @@ class Stepper:
         self.system = system
         self.tableau = tableau(scheme, moving=bool(system.fixed_values))
         self.solvers = SolverCache(system, self.tableau.schur.blocks, solver)
+        self._passes = VectorPasses(system.operators.comm)
+        self._sweep = BlockSweep(system, self.tableau, self._passes)
+        self._handed_on: tuple[Mapping[str, Vector], Array] | None = None
 
     def prepare(self, state: State, end: float) -> State:
         """Set up for a step to `end`, and return the state with the derivatives that it needs."""
@@ -56,29 +61,11 @@ class Stepper:
             for signal in system.loads
         ]
         auxiliary = {
-            name: AuxiliaryStages(part, state.auxiliary.get(name), scheme.schur, tau)
+            name: AuxiliaryStages(part, state.auxiliary.get(name), scheme.schur, tau, self._passes)
             for name, part in system.auxiliary.items()
         }
-
-        # u, v and a as the Galerkin conditions see them: [field, condition, basis vector]
-        tested = np.array([*scheme.scaled(scheme.tested, tau), np.eye(len(basis))[scheme.unknowns]])
-        iterations = 0
-        for block, solver in zip(scheme.schur.blocks, solvers, strict=True):
-            # So far u, v and a hold all but this block's own unknowns.
-            known = len(basis) if system.fixed_values else scheme.unknowns.start + block.rows.start
-            weights = tested[:, block.rows, :known]
-            rhs = block.join(list(self._residual(weights, basis[:known])))
-            for rows, load in loads:
-                rhs[rows] += block.join(load[block.rows])
-            for stages in auxiliary.values():
-                rhs[stages.variables.rows] -= stages.force(block, weights, basis[:known])
-            change, count = solver.solve(rhs)
-            iterations += count
-            for stages in auxiliary.values():
-                stages.record(change)
-            change *= 1 / (tau * block.shift)
-            for row, part in enumerate(block.split(change), block.rows.start):
-                basis[scheme.unknowns][row] += part
+        span = state.time, end, tau
+        iterations = self._sweep.solve(span, basis, solvers, loads, auxiliary.values())
 
         table = scheme.scaled(scheme.lifted[-1], tau)
         fields = self._fields_at_end(table, basis, tau)
@@ -87,35 +74,33 @@ class Stepper:
         return PolynomialSlab(state.time, end, basis, table, iterations, following)
 
     def _known_basis(self, state: State, end: float) -> NDArray[np.float64]:
-        """The slab's basis, with zero for all that is yet to be solved for."""
+        """The slab's basis, as far as the state and any Dirichlet data give it."""
         scheme, carried = self.tableau, len(self.tableau.carried)
-        basis = np.empty((len(scheme.orders), self.system.operators.rows))
-        np.stack([state.fields[name] for name in scheme.carried], out=basis[:carried])
-        basis[carried:] = 0
+        if self._handed_on and self._handed_on[0] is state.fields:
+            basis = self._handed_on[1]
+        else:
+            basis = np.empty((len(scheme.orders), self.system.operators.rows))
+            np.stack([state.fields[name] for name in scheme.carried], out=basis[:carried])
+        self._handed_on = None
+        if self.system.fixed_values:
+            basis[carried:] = 0
         for signal in self.system.fixed_values:
             impose_motion(signal, scheme, basis, state.time, end)
         return basis
 
-    def _residual(self, weights: Array, basis: Array) -> Iterator[Vector]:
-        """-(M a + C v + K u), row by row. Before the solve, a is zero but in Dirichlet rows."""
-        operators = self.system.operators
-        for u, v, a in weights.swapaxes(0, 1):
-            force = operators.product(0, 0, -1, u @ basis)
-            if operators.damped:
-                force -= operators.product(0, 1, 0, v @ basis)
-            if self.system.fixed_values:
-                force -= operators.product(1, 0, 0, a @ basis)
-            yield force
-
     def _fields_at_end(
         self, table: Array, basis: NDArray[np.float64], tau: float
-    ) -> dict[str, Vector]:
+    ) -> Mapping[str, Vector]:
+        """They are the first rows of what will be the next slab's basis, which saves a copy."""
         names = self.tableau.carried
         of_v = [evaluate(table[1], 1, order) / tau**order for order in range(len(names) - 1)]
-        fields = np.vstack([evaluate(table[0], 1), *of_v]) @ basis
+        following = np.empty_like(basis)
+        fields = following[: len(names)]
+        self._passes.combine(np.vstack([evaluate(table[0], 1), *of_v]), basis, fields)
         if not np.isfinite(self.system.operators.comm.allreduce(float(fields[-1].sum()))):
             raise SolveError(NOT_FINITE)
-        return dict(zip(names, fields, strict=True))
+        self._handed_on = dict(zip(names, fields, strict=True)), following
+        return self._handed_on[0]
 
     def _with_fresh_derivatives(self, state: State) -> State:
         """Collocation at a node: M a = f - C v - K u, and the derivative of that equation."""

@@ -36,6 +36,9 @@ class TwoPrecisions(Protocol):
     @property
     def double(self) -> ShiftedProduct: ...
 
+    def schwarz(self, product: ShiftedProduct) -> ShiftedProduct | None:
+        """A preconditioner that writes to the product's y, unless the diagonal is to serve."""
+
 
 class COCG:
     """The residual norm is that of the diagonal: about the root of Σ |r_i|² / |A_ii|.
@@ -55,7 +58,7 @@ class COCG:
         largest = A.comm.allreduce(float(np.abs(diagonal.inverse).max(initial=0)), op=max)
         self.root_of_diagonal = 1 / sqrt(largest or 1)
         self.reach = SINGLE_REACH * stiffness
-        self.vectors = CocgVectors(A.comm, A.single if self.reach < WORTHWHILE_REACH else A.double)
+        self.vectors = self._vectors(A.single if self.reach < WORTHWHILE_REACH else A.double)
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         size, number = b.norm(), self.diagonal.inverse.dtype
@@ -70,14 +73,18 @@ class COCG:
         reason = self._iterate(ksp, rhs, solution, scale)
         if reason < 0 and self.vectors.is_single:
             self.vectors.clear()
-            self.vectors = CocgVectors(self.A.comm, self.A.double)
+            self.vectors = self._vectors(self.A.double)
             solution[:] = 0
             reason = self._iterate(ksp, rhs, solution, scale)
         ksp.setConvergedReason(reason)
 
     def view(self, _: PETSc.KSP, viewer: PETSc.Viewer) -> None:
         precision = "single precision, corrected in double" if self.vectors.is_single else "double"
-        viewer.printfASCII(f"COCG on the diagonal, in {precision}\n")
+        preconditioner = "additive Schwarz on the cells" if self.vectors.schwarz else "the diagonal"
+        viewer.printfASCII(f"COCG with {preconditioner}, in {precision}\n")
+
+    def _vectors(self, product: ShiftedProduct) -> CocgVectors:
+        return CocgVectors(self.A.comm, product, self.A.schwarz(product))
 
     def _iterate(self, ksp: PETSc.KSP, b: Values, x: Values, scale: float) -> int:
         vectors = self.vectors
@@ -89,15 +96,15 @@ class COCG:
 
         vectors.set_residual(b, None, scale)
         vectors.precondition_with(self.diagonal)
-        rho, norm = vectors.update_residual(0)
+        norm = vectors.update_residual(0)
         corrections = [norm * rtol ** (leg / legs) for leg in range(legs - 1, 0, -1)]
         if reason := _report(ksp, 0, norm / scale):
             return reason
-        iteration, alpha, beta = 0, 0j, 0j
+        iteration, alpha, rho = 0, 0j, 0j
         if self.mass is not None and most > MASS_ITERATIONS:
             iteration, alpha = self._start_on_the_mass(self.mass, norm * rtol)
             vectors.precondition_with(self.diagonal)
-            rho, norm = vectors.update_residual(0)
+            norm = vectors.update_residual(0)
             corrections = [level for level in corrections if level < norm]
             reason = _report(ksp, iteration, norm / scale)
 
@@ -105,20 +112,20 @@ class COCG:
             if iteration == most:
                 return int(Reason.DIVERGED_MAX_IT)
             iteration += 1
-            curvature = vectors.update_direction(alpha, beta)
+            previous, rho = rho, vectors.precondition()
+            curvature = vectors.update_direction(alpha, rho / previous if previous else 0)
             if not curvature or not rho:
                 return int(Reason.DIVERGED_BREAKDOWN)
-            alpha, previous = rho / curvature, rho
-            rho, norm = vectors.update_residual(alpha)
+            alpha = rho / curvature
+            norm = vectors.update_residual(alpha)
             if corrections and norm < corrections[-1]:
                 believed = corrections.pop()
                 vectors.add_to(x, alpha, scale)
                 vectors.set_residual(b, self._image(x), scale)
                 alpha = 0j
-                rho, norm = vectors.update_residual(0)
+                norm = vectors.update_residual(0)
                 if norm > 3 * believed:
                     return int(Reason.DIVERGED_BREAKDOWN)
-            beta = rho / previous
             reason = _report(ksp, iteration, norm / scale)
         vectors.add_to(x, alpha, scale)
         return reason
@@ -127,14 +134,15 @@ class COCG:
         """Returns the iterations taken, and the last α, whose step is not yet added to x."""
         vectors = self.vectors
         vectors.precondition_with(mass)
-        rho, first_norm = vectors.update_residual(0)
-        alpha = beta = 0j
+        first_norm = vectors.update_residual(0)
+        alpha = rho = 0j
         for iteration in range(1, MASS_ITERATIONS + 1):
-            if not (curvature := vectors.update_direction(alpha, beta)) or not rho:
+            previous, rho = rho, vectors.precondition()
+            curvature = vectors.update_direction(alpha, rho / previous if previous else 0)
+            if not curvature or not rho:
                 return iteration, 0j
-            alpha, previous = rho / curvature, rho
-            rho, norm = vectors.update_residual(alpha)
-            beta = rho / previous
+            alpha = rho / curvature
+            norm = vectors.update_residual(alpha)
             if not enough < norm < SMOOTH_GAIN * first_norm:
                 break
         return iteration, alpha

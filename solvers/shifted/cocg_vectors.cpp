@@ -20,6 +20,11 @@ template <int bytes, class T = Real> struct Pack {
     }
     static void put(Real *to, Vec v) { std::memcpy(to, &v, sizeof v); }
 
+    // One real for each number, given to all its parts.
+    static Vec spread(const Real *from) {
+        return spread(from, std::make_integer_sequence<int, lanes>{});
+    }
+
     static Vec all(const double *z) {
         Vec v;
         for (int i = 0; i < lanes; ++i) v[i] = z[i % parts];
@@ -41,6 +46,13 @@ template <int bytes, class T = Real> struct Pack {
     }
 
 private:
+    template <int... i> static Vec spread(const Real *from, std::integer_sequence<int, i...>) {
+        typedef T Few __attribute__((vector_size(lanes / parts * sizeof(T))));
+        Few v;
+        std::memcpy(&v, from, sizeof v);
+        return Vec{v[i / parts]...};
+    }
+
     // Lane i of the result is lane (i & keep) ^ flip of v.
     template <int keep, int flip> static Vec shuffled(Vec v) {
         return shuffled<keep, flip>(v, std::make_integer_sequence<int, lanes>{});
@@ -104,8 +116,24 @@ extern "C" void dot(long n, double *numbers, Real *p, Real *q) {
     });
 }
 
+// r -= alpha q. Then the sum of |r|² times a real weight for each number.
+extern "C" void update_residual(long n, double *numbers, Real *q, Real *r, const Real *weights) {
+    const double factor[] = {numbers[0], numbers[1]};
+    std::fill(numbers, numbers + 4, 0);
+    sweep(n, [=](auto P, long first, long last) {
+        const auto alpha = P.all(factor);
+        typename decltype(P)::Vec square{};
+        for (long i = first; i < last; i += P.lanes) {
+            const auto residual = P.at(r + i) - P.times(alpha, P.at(q + i));
+            P.put(r + i, residual);
+            square += P.spread(weights + i / parts) * residual * residual;
+        }
+        P.add(square, numbers + 2);
+    });
+}
+
 // r -= alpha q;  z = d r, which takes the place of q. Then the sums of r z and of its parts' sizes.
-extern "C" void update_residual(long n, double *numbers, Real *q, Real *r, const Real *d) {
+extern "C" void update_with_diagonal(long n, double *numbers, Real *q, Real *r, const Real *d) {
     const double factor[] = {numbers[0], numbers[1]};
     std::fill(numbers, numbers + 4, 0);
     sweep(n, [=](auto P, long first, long last) {

@@ -16,17 +16,25 @@ from wavegc.collective import together
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
 from wavegc.solvers.core.native import compile_library
 from wavegc.solvers.core.system import ShiftedProduct
-from wavegc.solvers.core.vectors import address
+from wavegc.solvers.core.vectors import address, aligned
 
 
 class CocgVectors:
-    """The product's own buffers hold the direction p, and in turn q = A p and z = D⁻¹r."""
+    """The product's own buffers hold the direction p, and in turn q = A p and z = P r.
 
-    def __init__(self, comm: MPI.Comm, product: ShiftedProduct) -> None:
-        self.comm, self.product = comm, product
+    P is the inverse of a diagonal, or else `schwarz`, a product from r to the same buffer.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, product: ShiftedProduct, schwarz: ShiftedProduct | None
+    ) -> None:
+        self.comm, self.product, self.schwarz = comm, product, schwarz
         self.p, self.q = p, q = product.x, product.y
         self.is_single = np.finfo(p.dtype).bits == 32
-        self.x, self.r = np.zeros((2, len(p)), dtype=p.dtype)
+        self.x, self.r = (
+            aligned(len(p), p.dtype),
+            schwarz.x if schwarz else aligned(len(p), p.dtype),
+        )
         self.numbers = np.zeros(2, dtype=complex)  # factors on the way in, sums on the way out
         parts = 2 if np.iscomplexobj(p) else 1
         source = f"using Real = {'float' if self.is_single else 'double'};\n"
@@ -40,18 +48,19 @@ class CocgVectors:
             return partial(library[name], ctypes.c_long(parts * len(p)), *arguments)
 
         self._load, self._unload = bound("load", self.r), bound("unload", p, self.x)
-        self._update_direction, self._dot = (
-            bound("update_direction", q, p, self.x),
-            bound("dot", p, q),
-        )
+        self._update_direction = bound("update_direction", q, p, self.x)
         self._update_residual = bound("update_residual", q, self.r)
+        self._update_with_diagonal = bound("update_with_diagonal", q, self.r)
+        self._curvature, self._r_dot_z = bound("dot", p, q), bound("dot", self.r, q)
 
     def clear(self) -> None:
         """A solve begins by multiplying p and q with zero, which no NaN may spoil."""
         self.p[:] = self.q[:] = self.x[:] = 0
 
     def precondition_with(self, diagonal: BlockDiagonal) -> None:
-        self.diagonal, self._inverse = diagonal, address(diagonal.inverse_as(self.r.dtype))
+        """With `schwarz`, the diagonal only gives the norm, and must have no block."""
+        self.diagonal, dtype = diagonal, self.r.dtype
+        self._weights = address((diagonal.sizes_as if self.schwarz else diagonal.inverse_as)(dtype))
 
     def set_residual(self, b: Values, image: Values | None, scale: float) -> None:
         """r = scale · (b - image)."""
@@ -63,18 +72,26 @@ class CocgVectors:
         self.numbers[:] = alpha, beta
         self._update_direction()
         self.product()
-        self._dot()
+        self._curvature()
         return self._sums()[0]
 
-    def update_residual(self, alpha: complex) -> tuple[complex, float]:
-        """r -= α q;  z = D⁻¹r. Returns rᵀz and the residual norm."""
+    def update_residual(self, alpha: complex) -> float:
+        """r -= α q. Returns the residual norm."""
         self.numbers[0] = alpha
-        self._update_residual(self._inverse)
+        (self._update_residual if self.schwarz else self._update_with_diagonal)(self._weights)
         if len(rows := self.diagonal.rows):
             self.q[rows] = z = self.diagonal.in_block(self.r)
             self.numbers += self.r[rows] @ z, abs(np.vdot(self.r[rows], z))
-        rho, square = self._sums()
-        return rho, sqrt(square.real + square.imag)
+        self._rho, square = self._sums()
+        return sqrt(square.real + square.imag)
+
+    def precondition(self) -> complex:
+        """z = P r, which for a diagonal `update_residual` has found already. Returns rᵀz."""
+        if not self.schwarz:
+            return self._rho
+        self.schwarz()
+        self._r_dot_z()
+        return self._sums()[0]
 
     def add_to(self, total: Values, alpha: complex, scale: float) -> None:
         """total += (x + α p) / scale;  x = 0."""

@@ -19,6 +19,11 @@ def new_ksp(A: PETSc.Mat, P: PETSc.Mat, rtol: float) -> PETSc.KSP:
     return ksp
 
 
+def has_petsc_options() -> bool:
+    """Whether the user has given any for these solvers."""
+    return any(key.startswith(("ksp_", "pc_", "fieldsplit_")) for key in PETSc.Options().getAll())
+
+
 def apply_options(ksp: PETSc.KSP, method: str) -> None:
     """Let PETSc's options override our settings, and set up."""
     try:
@@ -26,7 +31,7 @@ def apply_options(ksp: PETSc.KSP, method: str) -> None:
         ksp.setUp()
     except PETSc.Error as error:
         reason = str(error).splitlines()[-1].partition("] ")[2] or str(error)
-        if any(key.startswith(("ksp_", "pc_", "fieldsplit_")) for key in PETSc.Options().getAll()):
+        if has_petsc_options():
             raise InputError(
                 f"PETSc cannot apply the options after '--' to the {method} method: {reason}. "
                 "Change them, or choose another solver.method."

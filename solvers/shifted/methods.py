@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
-from wavegc.arrays import Values
+from wavegc.arrays import Values, Vector
 from wavegc.solvers.core.system import System
 from wavegc.solvers.shifted.assembled import DirectSolver, FieldsplitSolver
 from wavegc.solvers.shifted.matrix_free import MatrixFreeSolver
@@ -26,6 +26,27 @@ class ShiftedSolver(Protocol):
     def destroy(self) -> None: ...
 
 
+@runtime_checkable
+class RefiningSolver(ShiftedSolver, Protocol):
+    """One that takes fewer iterations after a good guess."""
+
+    @property
+    def norm_weights(self) -> Vector:
+        """Its tolerance is for the root of the sum of these times |r|²."""
+
+    def refine(self, residual: Values, remainder: float) -> tuple[Values, int]:
+        """As `solve`, where a guess has left only this share of the right-hand side."""
+
+
+@dataclass(frozen=True)
+class DirectCost:
+    """What the direct method would take, in iterations of the matrix-free one and in bytes."""
+
+    setup: float
+    step: float
+    memory: float
+
+
 @dataclass(frozen=True)
 class SolverOptions:
     """How to solve a slab."""
@@ -34,6 +55,7 @@ class SolverOptions:
     condense: bool = False  # eliminate the cells' interiors, where the method assembles
     rtol: float = 1e-10
     factor_splits: bool = True  # whether fieldsplit can afford a Cholesky factor
+    direct: DirectCost | None = None  # if matrix-free may give way to it
 
     @property
     def assembles(self) -> bool:

@@ -23,18 +23,6 @@ class SchurBlock:
     rows: slice
     shift: complex  # s for a step of 1: the reciprocal of a pole of the Padé approximant
 
-    def join(self, values: Array | list[Array]) -> Values:
-        """The block's rows, as one real or complex array."""
-        if len(values) == 1:
-            return np.asarray(values[0])
-        joined = np.empty(values[0].shape, dtype=complex)
-        joined.real, joined.imag = values
-        return joined
-
-    def combination(self, weights: Array, basis: Array) -> Values:
-        """The block's rows `weights @ basis`, joined."""
-        return np.asarray(basis.T @ weights.T).view(complex if self.shift.imag else float)[:, 0]
-
     def split(self, value: Values) -> tuple[Array, ...]:
         """The block's rows of a real or complex array."""
         return (value.real, value.imag) if self.shift.imag else (value.real,)

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from tests.space.solving import box, build
 from wavegc.case.load import parse_case
+from wavegc.kernels.operators import TunedOperators
 from wavegc.mesh.domain import build_domain
 from wavegc.model.discretise import discretise
 from wavegc.preconditioners.inner_solve import InnerSolve
@@ -52,7 +53,11 @@ def test_multigrid_serves_an_elastic_body():
 
 
 @pytest.mark.parallel([1, 2])
-def test_a_few_thin_cells_do_not_set_the_matrix_free_count():
+def test_a_few_thin_cells_do_not_set_the_matrix_free_count(monkeypatch):
+    monkeypatch.setattr(
+        TunedOperators, "has_schwarz", False
+    )  # The block is a part of the diagonal.
+
     def model(squeeze):
         space = {"degree": 3, "mass": "lumped"}
         tables = {

@@ -21,3 +21,11 @@ def test_auto(cell, cells, courant, method):
         mesh=box(cell, cells), space={"degree": 3}, time={"step": step, "end": 200 * step}
     )
     assert choose_solver(model).method == method
+
+
+@pytest.mark.parametrize(("precision", "rtol"), [("auto", 1e-10), ("single", 1e-6)])
+def test_single_precision_ends_an_implicit_solve_early(precision, rtol):
+    model = build(
+        mesh=box("quadrilateral", 2), space={"degree": 3}, solver={"precision": precision}
+    )
+    assert choose_solver(model).solver.rtol == rtol

@@ -19,6 +19,7 @@ from wavegc.kernels.layout import Layout, upright
 from wavegc.kernels.pml import CompiledFilters, compiled_filters
 from wavegc.kernels.products import ProductKernels
 from wavegc.kernels.reference import LineElement
+from wavegc.kernels.schwarz.preconditioner import SchwarzPreconditioner
 from wavegc.kernels.sides import side_matrix
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
@@ -111,10 +112,22 @@ class TunedOperators:
         gain = s / (1 + self._layer.alpha * s)
         return self.kernels.bound((1 / s, 1, s), *self._vectors(number_type(s, single)), gain)
 
+    @property
+    def has_schwarz(self) -> bool:
+        """DG's cells lack their faces' terms, and at a low degree the diagonal does as well."""
+        return self._faces is None and len(self.problem.line.nodes) > 3
+
+    def schwarz(self, s: complex, diagonal: Values, single: bool) -> ShiftedProduct:
+        return self._schwarz.bound(s, diagonal, self._vectors(number_type(s, single))[1])
+
     def filters(self) -> list[CompiledFilters]:
         """The matched layers' filters."""
         assert self._layer is not None
         return compiled_filters(self.problem, self._layer)
+
+    @cached_property
+    def _schwarz(self) -> SchwarzPreconditioner:
+        return SchwarzPreconditioner(self.kernels, self._layer)
 
     def _vectors(self, dtype: np.dtype[Any]) -> tuple[Values, Values]:
         if dtype not in self._buffers:

@@ -34,6 +34,7 @@ from wavegc.run.recording import Recorder
 from wavegc.run.start import PreparedRun, energy_of, set_up
 from wavegc.run.stopping import REASONS, STOPS, Due, Limits
 from wavegc.solvers.core.failure import SolveError
+from wavegc.solvers.galerkin.method_change import CHANGED_AT, method_in_use
 
 
 def run_case(
@@ -96,7 +97,7 @@ class _Run:
     ) -> None:
         self._folder, self._start, self._files, self._watch = folder, start, files, watch
         self._model, self._comm, self._case = start.model, start.model.mesh.comm, start.model.case
-        self._facts = {"unknowns": int(start.model.unknowns), "method": start.method, **facts}
+        self._facts = {"unknowns": int(start.model.unknowns), **facts}
         if any(source.depth is not None for source in self._case.sources):
             self._facts["source_positions"] = [*map(list, source_positions(self._case).values())]
         self._state, self._energy = start.state, start.energy
@@ -148,6 +149,8 @@ class _Run:
             slab = next(self._start.slabs)
             self._state, self._iterations = slab.state, self._iterations + int(slab.iterations)
             self._watch.lap("stepping")
+            if self._state.scalars.get(CHANGED_AT) == self._state.steps:
+                observer.note(f"Changing to direct: a step took {slab.iterations} iterations.")
             due = self._agree(limits.reached(slab.state.steps - first) | self._chores(recorder))
             if is_measured := due & (STOPS | Due.CHECKPOINT | Due.ENERGY) or slab.end >= end:
                 with self._measuring.spending():
@@ -212,6 +215,7 @@ class _Run:
         state = self._state
         estimate = state.scalars.get("error_estimate")
         return {
+            "method": method_in_use(self._start.method, state),
             "time": float(state.time),
             "steps": int(state.steps),
             "rejected": int(state.rejected),

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from wavegc.case import schema
+from wavegc.check.resources import available_memory
 from wavegc.kernels.operators import TunedOperators
 from wavegc.model.discretise import Model
 from wavegc.run.leapfrog import LeapfrogChoice, choose_leapfrog
@@ -12,6 +14,8 @@ from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.cost import ProblemSize, SolverChoice, choose
 from wavegc.solvers.galerkin.integrator import Stepping
 from wavegc.solvers.galerkin.scheme import Scheme
+
+SINGLE_RTOL = 1e-6  # what a solve reaches in single precision
 
 
 def stepping(time: schema.Time) -> Stepping:
@@ -37,9 +41,14 @@ def choose_implicit_solver(
         separator=V.dim() / layers,
         per_cell=per_cell * (2 if coupled else 1),
         interior=0 if coupled else inside,
+        is_vector=components > 1,
         tuned=isinstance(system.operators, TunedOperators),
     )
-    return choose(system, extent, stepping(time), solver.method, solver.condense, solver.rtol)
+    rtol = max(solver.rtol, SINGLE_RTOL) if solver.precision == "single" else solver.rtol
+    choice = choose(system, extent, stepping(time), solver.method, solver.condense, rtol)
+    if (direct := choice.solver.direct) and direct.memory > available_memory(mesh.comm) / 2:
+        return replace(choice, solver=replace(choice.solver, direct=None))
+    return choice
 
 
 def choose_solver(model: Model, earlier_step: float | None = None) -> SolverChoice | LeapfrogChoice:

@@ -50,7 +50,12 @@ class Axis:
         if len(places) > 2:  # Round, so that they are easy to read.
             faces = faces.round(3 - int(np.log10(np.diff(faces).min()) // 1))
         faces[firsts] = self.breaks
-        return np.asarray(faces)
+        setting = self.misfits.setting
+        if (fit := setting.surfaces) is None or (layered := setting.material.layered) is None:
+            return np.asarray(faces)
+        if self.number < setting.dim - 1:
+            return fit.followed(self.number, faces, degree, budget)
+        return fit.with_thin_rows(layered.levels, faces, degree, budget)
 
     def crossing(self, faces: Array) -> float:
         return float(np.diff(np.interp(faces, self.places, self.clock)).max())
@@ -60,7 +65,7 @@ class Axis:
         places, clock = self.places, self.clock
         if source_cell >= crossing * (np.diff(places) / np.diff(clock)).max():
             return places, clock / crossing
-        sources = np.unique(self.misfits.setting.sources[:, self.number])
+        sources = np.unique(self.misfits.setting.plain_sources[:, self.number])
         around = sources[:, None] + source_cell * np.append(-_AROUND, _AROUND)
         fine = np.union1d(places, around.clip(places[0], places[-1]))
         middles = (fine[1:] + fine[:-1]) / 2
@@ -80,7 +85,9 @@ def clocks(setting: Setting) -> list[tuple[Array, Array]]:
     excess = [1.0]
     for points in setting.sources, setting.receivers[:: len(setting.receivers) // 256 + 1]:
         if len(points) and profile.speeds.slowest.shape[1] > 1:
-            rows = np.searchsorted(profile.edges[1:-1], points[:, depth])
+            rows = np.searchsorted(
+                profile.edges[1:-1], setting.material.in_plain_box(points)[:, depth]
+            )
             ratios = 1 / (setting.material.speeds_at(points).slowest * slowness[rows])
             excess.append(np.mean(ratios**POWER) ** (1 / POWER))
     slowness = slowness * max(excess)
@@ -88,7 +95,10 @@ def clocks(setting: Setting) -> list[tuple[Array, Array]]:
     quarter = np.pi / 2 / (setting.dominant * slowness.max() * thickness[0])
     window = int(np.clip(quarter, 1, len(slowness)))
     lateral = np.convolve(slowness**2, np.full(window, 1 / window), "valid").max() ** 0.5
-    found = [(ends, lateral * (ends - ends[0])) for ends in setting.box.T]
+    found = [(ends, lateral * (ends - ends[0])) for ends in setting.material.plain_box.T]
+    if setting.surfaces:
+        ways = map(setting.surfaces.lengths, range(depth))
+        found[:depth] = [(places, lateral * way) for places, way in ways]
     if np.ptp(slowness) > 0.02 * slowness.max():
         found[depth] = profile.edges, np.append(0, np.cumsum(slowness * thickness))
     return found

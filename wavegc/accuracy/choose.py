@@ -116,10 +116,14 @@ def _space(setting: Setting, layout: CellLayout) -> Iterator[Choice]:
         yield Choice("mesh.cells", tuple(len(faces) - 1 for faces in layout.faces), why)
         sizes = [np.diff(faces) for faces in layout.faces]
         graded = [axis for axis, size in enumerate(sizes) if np.ptp(size) > 1e-6 * size.max()]
+        if layered := setting.material.layered:
+            graded = sorted({*graded, setting.dim - 1})
+            why = "by each layer's wavelength" * (layered.strata.count > 1)
+            yield Choice("mesh.rows", layered.rows(layout.faces[-1]), why)
         if graded:
             faces = tuple(tuple(x.tolist()) * (i in graded) for i, x in enumerate(layout.faces))
             spans = (f"{sizes[i].min():.3g} to {sizes[i].max():.3g} in {'xyz'[i]}" for i in graded)
-            why = "they follow the lowest speed, flat interfaces and near receivers"
+            why = "they follow the lowest speed, interfaces and near receivers"
             yield Choice("mesh.faces", faces, why, f"cells of {', '.join(spans)}")
     if setting.material.has_varying_formulas and not case.exact:
         yield Choice("space.average_formulas", True, "so that cells may cut the material's jumps")
@@ -140,6 +144,8 @@ def _remark_on_space(
             cure = "Leave mesh.cells and space.degree out, or raise them"
         elif cause == "roughness":
             cure = "Smooth the material's jumps, or let cell faces follow them"
+        elif cause == "surfaces":
+            cure = "Smooth mesh.top and the layers' bottoms"
         elif setting.gmsh:
             cure = "Use smaller cells"
         else:

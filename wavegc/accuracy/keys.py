@@ -12,6 +12,7 @@ _BY_AUTO = ("space.mass", "time.scheme", "time.step")
 _BY_ACCURACY = (
     "mesh.cells",
     "mesh.faces",
+    "mesh.rows",
     "mesh.refine",
     "space.degree",
     "space.average_formulas",
@@ -38,7 +39,7 @@ class Choice:
 
 def is_open(case: Case, key: str) -> bool:
     """Whether the case leaves the key out, or says "auto"."""
-    if key in ("mesh.cells", "mesh.faces"):
+    if key in ("mesh.cells", "mesh.faces", "mesh.rows"):
         return case.mesh.cells is None
     table, name = _holder(case, key)
     return name not in table.model_fields_set or getattr(table, name) in (AUTO, None)

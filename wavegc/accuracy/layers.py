@@ -12,7 +12,7 @@ from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array, Indices
 from wavegc.case.schema import Condition
 from wavegc.space.pml.profile import guide_share
-from wavegc.space.pml.reflection import LayerEcho
+from wavegc.space.pml.reflection import LayerEcho, slope_echo
 
 _COUNTS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32)  # of cells, to try in turn
 _SHARES = np.array([0.7, 0.3, 0.03])  # of the budget, for what the continuous layer returns
@@ -83,6 +83,7 @@ class _OpenSide:
     offset: float  # from a source to the farthest receiver, along the side
     gap: float  # from a source to the side, and from there to a receiver
     outside: bool
+    slope: float  # the steepest with which a surface meets it
     is_heard: bool  # whether an echo can reach a receiver before the end
     spectrum: Spectrum
     efficiency: Array  # the share of the damping that the frequency shift leaves each frequency
@@ -112,6 +113,7 @@ class _OpenSide:
             offset=min(offset, reach) / size,
             gap=gap / size,
             outside=outside,
+            slope=setting.surfaces.side_slope(end, axis) if setting.surfaces else 0.0,
             is_heard=not outside
             or bool(setting.case.output.snapshot_interval)
             or gap < 1.2 * reach,
@@ -137,7 +139,9 @@ class _OpenSide:
         if cosine < _GRAZING and echoes.min() < 4 * budget:
             grazing = layer.of_point_source(k, self.offset, self._gap(cells))
             echoes = np.maximum(echoes, _misfit(grazing))
-        return echoes
+        radians, is_elastic = cells * k[-2:][:1], self.guide_share is not None  # not the P wave's
+        sloping = slope_echo(self.slope, radians, nominal[:, None, None], is_elastic)
+        return np.asarray(np.hypot(echoes, _misfit(sloping)))
 
     def _cosine(self, cells: int) -> float:
         """Of the angle to the normal, for the wall's echo at the farthest receiver."""

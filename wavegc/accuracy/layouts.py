@@ -95,8 +95,13 @@ def _axis_options(misfits: SpaceMisfits) -> list[list[Axis]]:
     options = []
     for number, (places, clock) in enumerate(clocks(misfits.setting)):
         profile = misfits.setting.profiles[number]
-        inner = (), profile.interfaces.mean(axis=1), profile.interfaces.ravel()
-        lists = dict.fromkeys(tuple(np.union1d(profile.ends, faces)) for faces in inner)
+        inner = [np.empty(0), profile.interfaces.mean(axis=1), profile.interfaces.ravel()]
+        fixed, layered = profile.ends, misfits.setting.material.layered
+        if layered and number == misfits.setting.dim - 1:
+            fixed = layered.levels
+        elif fit := misfits.setting.surfaces:
+            inner += [np.union1d(faces, fit.kinks(number)) for faces in inner]
+        lists = dict.fromkeys(tuple(np.union1d(fixed, faces)) for faces in inner)
         options.append(
             [
                 Axis(misfits, number, places, clock, breaks, profile.roughness(clock, breaks))
@@ -136,6 +141,8 @@ def _on_given_cells(misfits: SpaceMisfits, budget: float) -> Iterator[CellLayout
     for number, (places, clock) in enumerate(clocks(setting)):
         listed = mesh.faces[number] if mesh.faces else ()
         along = np.array(listed) if listed else divided(setting.box[:, number], mesh.cells[number])
+        if (layered := setting.material.layered) and number == setting.dim - 1:
+            along = layered.row_faces(setting.case, along)
         roughness = setting.profiles[number].roughness(clock, along)
         axes.append(Axis(misfits, number, places, clock, along, roughness))
     for degree in _degrees(setting, _DEGREES_ON_GIVEN_CELLS):
@@ -159,6 +166,9 @@ def _box_layout(setting: Setting, degree: int, faces: list[Array], budget: float
     profile = setting.profiles[depth]
     rows = np.searchsorted(faces[depth][1:-1], (profile.edges[1:] + profile.edges[:-1]) / 2)
     heights = sizes[depth][rows] if len(rows) > 1 else sizes[depth].min()
+    if (layered := setting.material.layered) and setting.surfaces:
+        thinning = layered.thinning((profile.edges[1:] + profile.edges[:-1]) / 2)
+        heights = heights * thinning / setting.surfaces.steepness
     across = sum(size.min() ** -2 for axis, size in enumerate(sizes) if axis != depth)
     rate = (profile.top_speed * np.sqrt(across + heights**-2)).max()
     rate = max(rate, profile.top_speed.min() / sizes[depth].min())
@@ -172,9 +182,14 @@ def _judged(layout: CellLayout, axes: Sequence[Axis]) -> CellLayout:
     source_cell, along = 0.0, []
     for axis, faces in zip(axes, layout.faces, strict=True):
         along.append((axis.crossing(faces) / parts, axis.roughness))
-        cells = np.searchsorted(faces[1:-1], misfits.setting.sources[:, axis.number])
+        cells = np.searchsorted(faces[1:-1], misfits.setting.plain_sources[:, axis.number])
         source_cell = np.diff(faces)[cells].max(initial=source_cell)
-    return _with_misfit(layout, misfits, along, source_cell / parts)
+    layout = _with_misfit(layout, misfits, along, source_cell / parts)
+    if fit := misfits.setting.surfaces:
+        columns = enumerate(divided(faces, parts) for faces in layout.faces[:-1])
+        gaps = max(fit.misfit(number, faces, layout.degree) for number, faces in columns)
+        layout = replace(layout, causes=(*layout.causes, ("surfaces", gaps)))
+    return layout
 
 
 def _with_misfit(

@@ -9,15 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from wavegc.accuracy.material.levelled import LevelledBox
 from wavegc.accuracy.material.profiles import Profile
 from wavegc.accuracy.material.survey import MaterialSurvey
 from wavegc.accuracy.spectra import Spectrum, spectra
+from wavegc.accuracy.surfaces import SurfaceFit
 from wavegc.arrays import Array
 from wavegc.case.checks import check_dimension
 from wavegc.case.schema import Case, Condition
-from wavegc.case.stations import receivers
+from wavegc.case.stations import receivers, source_positions
 from wavegc.errors import InputError
 from wavegc.mesh.faces import side_keys
+from wavegc.mesh.layered.strata import Strata
 from wavegc.mesh.validity import valid_mesh
 from wavegc.readers.gmsh import GmshMesh
 
@@ -42,7 +45,10 @@ class Setting:
         corners = gmsh.vertices if gmsh else np.array(case.mesh.box, float)
         box = np.array([corners.min(axis=0), corners.max(axis=0)])
         check_dimension(case, box.shape[1])
-        return cls(case, box, gmsh, MaterialSurvey(case, box, gmsh))
+        layered = LevelledBox(Strata.of(case)) if case.mesh.is_layered else None
+        if layered:
+            box[1, -1] = layered.strata.samples[1][0].max()
+        return cls(case, box, gmsh, MaterialSurvey(case, box, gmsh, layered))
 
     @property
     def dim(self) -> int:
@@ -69,6 +75,8 @@ class Setting:
     @cached_property
     def depth_axis(self) -> int:
         """The axis across which a box's material is most layered; the last one in a tie."""
+        if self.material.layered:
+            return self.dim - 1
         return max(reversed(range(self.dim)), key=lambda axis: self.profiles[axis].layering)
 
     @cached_property
@@ -103,11 +111,28 @@ class Setting:
     @cached_property
     def sources(self) -> Array:
         """The positions [n, dim] of the point sources."""
-        return np.reshape([s.position for s in self.case.sources if s.position], (-1, self.dim))
+        return np.reshape([*source_positions(self.case).values()], (-1, self.dim))
+
+    @cached_property
+    def plain_sources(self) -> Array:
+        """The same in the box in which the faces are chosen."""
+        return self.material.in_plain_box(self.sources)
+
+    @cached_property
+    def surfaces(self) -> SurfaceFit | None:
+        """Those of a layered box."""
+        if self.material.layered is None:
+            return None
+        wavenumber = self.dominant / float(self.material.speeds.slowest.min())
+        return SurfaceFit(self.material.layered.strata, wavenumber)
 
     @property
     def has_couples(self) -> bool:
-        return any(source.moment for source in self.case.sources)
+        """Whether a source is one of couples, or a receiver reads the gradient: the same thing."""
+        reads_gradient = self.is_elastic and not {"p", "strain"}.isdisjoint(
+            self.case.receivers.record
+        )
+        return reads_gradient or any(source.moment for source in self.case.sources)
 
     @cached_property
     def receivers(self) -> Array:

@@ -13,6 +13,7 @@ from wavegc.accuracy.estimates import binned
 from wavegc.arrays import Array
 from wavegc.case.schema import Case
 from wavegc.case.sources import Source
+from wavegc.case.stations import source_positions
 from wavegc.case.wavelets import wavelet
 from wavegc.check.spectrum import distinct_wavelets
 from wavegc.formulas.formula import Formula
@@ -57,7 +58,7 @@ def spectra(case: Case, box: Array, speed_at: Callable[[Array], float]) -> list[
 
 
 def _of_point_sources(case: Case, box: Array) -> Iterator[Spectrum | None]:
-    origins = np.array([source.position for source in case.sources if source.position])
+    origins = np.array([*source_positions(case).values()])
     is_couple = any(source.moment for source in case.sources)
     shapes = {}  # Wavelets that differ only in their delay count once, as the earliest.
     for source in sorted(distinct_wavelets(case).values(), key=lambda one: -(one.delay or 0)):

@@ -20,9 +20,12 @@ from wavegc.check.spectrum import distinct_wavelets, jumps, sample_times
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
 from wavegc.space.pml.damping import LayerDamping
+from wavegc.space.pml.reflection import slope_echo
 
 _CUT_OFF = 2e-3  # of the peak; a Ricker wavelet is below this one period before its peak
 _LAYER_CELLS, _LAYER_POINTS = 2, 6  # the least across a matched layer
+_LOUD_ECHO = 0.02  # the misfit from which a slope in a matched layer gets a warning
+_WIDE_GAP = 0.01  # of the dominant wavelength, between a surface and the cells' faces
 _MOST_SHOWN = 3  # warnings of one kind
 
 
@@ -36,6 +39,8 @@ def warnings(model: Model) -> list[str]:
         _wavelets(model.case),
         _under_resolution(resolution),
         _layers(model),
+        _slopes_in_layers(model, resolution),
+        _surfaces(model, resolution),
         points_on_fixed_sides(model),
     )
     return [text for kind in kinds for text in _first_few(list(kind))]
@@ -170,6 +175,35 @@ def _layers(model: Model) -> Iterator[str]:
             f"{stations.names[inside[0]]!r}. "
             "What they record is not physical: move them, or enlarge the mesh."
         )
+
+
+def _slopes_in_layers(model: Model, resolution: Resolution) -> Iterator[str]:
+    shape, layer, band = model.domain.shape, model.layer, resolution.band
+    if shape is None or layer is None or band is None or model.case.accuracy:
+        return
+    wavenumber = 2 * np.pi * band.dominant / resolution.slowest
+    for side, axis in np.argwhere(layer.widths[:, :-1]):
+        slope, width = shape.strata.side_slopes[side, axis], layer.widths[side, axis]
+        reflection = np.exp(-2 * layer.strengths[side, axis] * width / resolution.fastest)
+        echo = slope_echo(slope, wavenumber * width, reflection, model.equation.is_vector)
+        if echo > _LOUD_ECHO:
+            yield (
+                f"boundary: a surface runs into the matched layer (pml) at {'xyz'[axis]}"
+                f"{('min', 'max')[side]} at {np.degrees(np.arctan(slope)):.2g}°, and about "
+                f"{100 * echo:.0f} % of a wave along it returns. Widen the layer."
+            )
+
+
+def _surfaces(model: Model, resolution: Resolution) -> Iterator[str]:
+    shape, band = model.domain.shape, resolution.band
+    if shape is None or band is None or model.case.accuracy:
+        return
+    for surface, gap in zip(shape.strata.surfaces, shape.gaps, strict=True):
+        if gap > _WIDE_GAP * resolution.slowest / band.dominant:
+            yield (
+                f"{surface.key}: the cells' faces lie up to {gap:.2g} from it. Use more cells "
+                "across, put mesh.faces on its kinks, or smooth it."
+            )
 
 
 def _thin_layers(model: Model, layer: LayerDamping) -> Iterator[str]:

@@ -62,7 +62,10 @@ def upright(mesh: Any) -> CellOrientations:
     edges = [(x.take(-1, 1 + a) - x.take(0, 1 + a)).mean(axis=across) for a in range(dim)]
     directions = np.stack(edges, axis=1) / np.linalg.norm(edges, axis=2).T[..., None]
     # The skew breaks ties.
-    nearest = np.argmax(np.abs(directions) * (1 + 1e-3 * SKEW[:dim]), axis=2)
+    closeness = np.abs(directions) * (1 + 1e-3 * SKEW[:dim])
+    # An edge along an axis has it for itself. So the upright columns of a steep hill all agree.
+    is_along = np.abs(directions) > 1 - 1e-12
+    nearest = np.argmax(closeness * (is_along | ~is_along.any(axis=1, keepdims=True)), axis=2)
     signs = np.sign(np.take_along_axis(directions, nearest[..., None], 2)[..., 0])
     return CellOrientations.sorting(signs * (dim - nearest + np.abs(directions @ SKEW[:dim]) / 10))
 

@@ -115,9 +115,7 @@ def _box_domain(case: Case, comm: MPI.Comm, mesh: Any) -> Domain:
         with together(comm):
             shape = LayeredBox.of(case)
         mesh = layered_mesh(shape, comm, _options(case)) if mesh is None else mesh
-        regions: Groups = {name: (k,) for k, name in enumerate(shape.strata.names, start=1)}
-        bounds[1, -1] = shape.bounds[1, -1] + faces[-1][-1] - faces[-1][shape.levels[0]]
-        return Domain(mesh, boundaries, regions, bounds, ids, shape=shape)
+        return Domain(mesh, boundaries, shape.strata.regions, shape.bounds, ids, shape=shape)
     if mesh is None:
         plex = box_plex(faces, case.mesh.simplex, comm)
         plex.setName(f"{MESH_NAME}_topology")

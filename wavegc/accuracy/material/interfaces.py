@@ -6,23 +6,28 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from wavegc.accuracy.material.levelled import LayeredField
 from wavegc.arrays import Array
 from wavegc.readers.regular_grid import RegularGrid
 from wavegc.space.material.fields import MaterialField
+
+_Field = MaterialField | LayeredField
 
 _LEAST_JUMP = 1e-4  # relatively
 _MOST = 200
 _SECTIONS, _ROUNDS = 32, 8  # of the search, which ends at the rounding error
 
 
-def flat_interfaces(fields: Iterable[MaterialField], lines: Sequence[Array], axis: int) -> Array:
+def flat_interfaces(fields: Iterable[_Field], lines: Sequence[Array], axis: int) -> Array:
     """Intervals [n, 2] on the axis. A formula's jump has no thickness, and a grid's one spacing.
 
     `lines` is a lattice that is fine along the axis, and irregular across it.
     """
     found = [np.empty((0, 2))]
     for field in fields:
-        if isinstance(field.value, RegularGrid):
+        if isinstance(field, LayeredField):
+            found += [_of_formula(field, lines, axis)] if field.varies else []
+        elif isinstance(field.value, RegularGrid):
             found.append(_of_grid(field, field.value, lines, axis))
         elif "xyz"[axis] in field.value.variables:
             found.append(_of_formula(field, lines, axis))
@@ -41,7 +46,7 @@ def _of_grid(field: MaterialField, grid: RegularGrid, lines: Sequence[Array], ax
     return np.column_stack([x[where], x[where + 1]])
 
 
-def _of_formula(field: MaterialField, lines: Sequence[Array], axis: int) -> Array:
+def _of_formula(field: _Field, lines: Sequence[Array], axis: int) -> Array:
     x = lines[axis]
     where = np.flatnonzero(_is_wide(_stands_out(_changes(field, lines, axis, x))))
     if not 0 < len(where) <= _MOST:
@@ -58,9 +63,10 @@ def _of_formula(field: MaterialField, lines: Sequence[Array], axis: int) -> Arra
     return np.column_stack([places, places])
 
 
-def _changes(field: MaterialField, lines: Sequence[Array], axis: int, x: Array) -> Array:
+def _changes(field: _Field, lines: Sequence[Array], axis: int, x: Array) -> Array:
     """The relative change from each of the coordinates x to the next, as [x, lines...]."""
     values = np.moveaxis(field.on([*lines[:axis], x, *lines[axis + 1 :]]), axis, 0)
+    values = np.broadcast_to(values, (len(x), *values.shape[1:]))
     return np.abs(np.diff(values, axis=0)) / (values[1:] + values[:-1]).clip(min=1e-300)
 
 

@@ -12,6 +12,7 @@ from wavegc.accuracy.estimates import Roughness, binned
 from wavegc.accuracy.material.interfaces import flat_interfaces
 from wavegc.accuracy.material.survey import MaterialSurvey, WaveSpeeds
 from wavegc.arrays import Array
+from wavegc.mesh.layered.strata import lattice
 from wavegc.space.material.fields import checked_medium
 
 _SAMPLES = {2: 2048, 3: 512}  # along a line
@@ -33,12 +34,20 @@ class Profile:
 
     @classmethod
     def of(cls, material: MaterialSurvey, axis: int) -> Profile:
-        box, equation, fields = material.box, material.equation, material.fields()
+        box, equation, fields = material.plain_box, material.equation, material.box_fields
         dim = box.shape[1]
         lines = list((box[0] + np.ptp(box, axis=0) * _irregular(_LINES[dim])[:, None]).T)
         lines[axis] = _midpoints(box[:, axis], _SAMPLES[dim])
         values = {name: field.on(lines) for name, field in fields.items()}
-        medium = checked_medium(equation, values, np.meshgrid(*lines, indexing="ij", sparse=True))
+        places = list(np.meshgrid(*lines, indexing="ij", sparse=True))
+        interfaces = flat_interfaces(fields.values(), lines, axis)
+        if material.layered:
+            points = lattice(lines)
+            places[-1] = material.layered.true(points.reshape(-1, dim))[:, -1].reshape(
+                points.shape[:-1]
+            )
+            interfaces = material.layered.with_levels(interfaces) if axis == dim - 1 else interfaces
+        medium = checked_medium(equation, values, places)
 
         def by_line(lattice: Array) -> Array:
             along = np.moveaxis(lattice + np.zeros((1,) * dim), axis, 0)
@@ -49,7 +58,7 @@ class Profile:
             box[:, axis],
             WaveSpeeds(by_line(speeds.slowest), by_line(speeds.fastest)),
             [np.log(by_line(one)) for one in (medium.inertia, *medium.stiffness.values())],
-            flat_interfaces(fields.values(), lines, axis),
+            interfaces,
         )
 
     @cached_property

@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from wavegc.accuracy.material.levelled import LayeredField, LevelledBox
 from wavegc.arrays import Array, Indices
 from wavegc.case.schema import Case
 from wavegc.errors import InputError
 from wavegc.formulas.formula import Formula
+from wavegc.mesh.layered.strata import lattice
 from wavegc.physics.equation import Equation
 from wavegc.readers.gmsh import GmshMesh
 from wavegc.space.material.fields import MaterialField, checked_medium
@@ -35,26 +37,38 @@ class WaveSpeeds:
 
 @dataclass(frozen=True)
 class MaterialSurvey:
-    """Within `box` [2, dim], which bounds the Gmsh mesh if there is one."""
+    """Within `box` [2, dim], which bounds the Gmsh mesh or the topography if there is one."""
 
     case: Case
     box: Array
     gmsh: GmshMesh | None
+    layered: LevelledBox | None = None
     _known: dict[int | None, dict[str, MaterialField]] = field(default_factory=dict, init=False)
 
     @cached_property
     def equation(self) -> Equation:
         return self.case.physics
 
+    @property
+    def plain_box(self) -> Array:
+        """The box in which the faces are chosen."""
+        return self.layered.box if self.layered else self.box
+
+    def in_plain_box(self, points: Array) -> Array:
+        return self.layered.levelled(points) if self.layered else points
+
     @cached_property
     def points(self) -> Array:
         """[n, dim]: the centre of each of a Gmsh mesh's cells, or a lattice in a box."""
         if self.gmsh:
             return np.asarray(self.gmsh.nodes.mean(axis=1))
-        dim = self.box.shape[1]
+        dim, (lower, upper) = self.box.shape[1], self.plain_box
         fractions = np.linspace(1e-8, 1 - 1e-8, _LATTICE[dim])[:, None]
-        axes = ((1 - fractions) * self.box[0] + fractions * self.box[1]).T
-        return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dim)
+        *across, heights = ((1 - fractions) * lower + fractions * upper).T
+        if self.layered is None:
+            return lattice([*across, heights]).reshape(-1, dim)
+        middles = (self.layered.levels[1:] + self.layered.levels[:-1]) / 2  # of thin layers too
+        return self.layered.true(lattice([*across, np.append(heights, middles)]).reshape(-1, dim))
 
     @cached_property
     def values(self) -> dict[str, Array]:
@@ -76,7 +90,7 @@ class MaterialSurvey:
     def at(self, points: Array) -> dict[str, Array]:
         """At points [n, dim]. One that lies outside gets its own message later."""
         if self.gmsh is None:
-            fields = self.fields().items()
+            fields = self.box_fields.items()
             return {name: one.at(points) + np.zeros(len(points)) for name, one in fields}
         nearest = self.nearest(points)
         return {name: values[nearest] for name, values in self.values.items()}
@@ -94,6 +108,14 @@ class MaterialSurvey:
         values = (region.parameter(name) for region in regions for name in self.equation.parameters)
         return any(isinstance(value, Formula) and value.variables for value in values)
 
+    @cached_property
+    def box_fields(self) -> Mapping[str, MaterialField | LayeredField]:
+        """The material all over the box."""
+        if (box := self.layered) is None:
+            return self.fields()
+        layers = [self.fields(layer + 1) for layer in range(box.strata.count)]
+        return {name: LayeredField(box, tuple(one[name] for one in layers)) for name in layers[0]}
+
     def fields(self, group: int | None = None) -> dict[str, MaterialField]:
         """The material of a group of cells, by its id. None asks for that of [material] itself."""
         if group not in self._known:
@@ -108,6 +130,8 @@ class MaterialSurvey:
 
     def _field(self, name: str, group: int | None) -> MaterialField:
         material, named = self.case.material, self.gmsh.groups.cells if self.gmsh else {}
+        if self.layered:
+            named = self.layered.strata.regions
         key, value = f"material.{name}", material.value(name, self.equation)
         own = {str(group), *(title.casefold() for title, ids in named.items() if group in ids)}
         for title, region in material.regions.items():
@@ -120,6 +144,6 @@ class MaterialSurvey:
             )
         parameter, box = self.equation.parameters[name], self.box
         found = MaterialField.of(key, value, parameter, box.shape[1], None if self.gmsh else box)
-        if self.gmsh is None and not isinstance(found.value, Formula):
+        if not (self.gmsh or self.layered) and not isinstance(found.value, Formula):
             found.value.require_cover(box)
         return found

@@ -20,7 +20,7 @@ from wavegc.case.surfaces import horizontal_place
 from wavegc.errors import InputError
 from wavegc.mesh.faces import box_faces
 from wavegc.mesh.layered.rows import rows_of_layers
-from wavegc.mesh.layered.strata import Strata, lattice
+from wavegc.mesh.layered.strata import Strata, carried, lattice
 
 MAX_DEGREE = 8  # of the cells' maps
 _EXACT = 1e-10  # of a cell's width: a lower degree serves if it is this near to the surfaces
@@ -60,9 +60,16 @@ class LayeredBox:
 
     @cached_property
     def bounds(self) -> Array:
-        """The corners [2, dim] of the nodes, without the matched layers that are added."""
+        """The corners [2, dim] of the nodes, with the matched layers that are added."""
+        bounds = np.array([(along[0], along[-1]) for along in self.faces]).T
+        bounds[1, -1] += self._heights[0].max() - self.faces[-1][self.levels[0]]
+        return bounds
+
+    @cached_property
+    def inner_bounds(self) -> Array:
+        """The same without those layers."""
         bounds = self.strata.box.copy()
-        bounds[1, -1] = self._heights[0].max()
+        bounds[1, -1] = self.strata.surfaces[0](lattice(self._lines[:-1])).max()
         return bounds
 
     @cached_property
@@ -98,12 +105,7 @@ class LayeredBox:
                     ". Leave out its last coordinate, and give its depth below the top."
                 )
             heights = np.minimum(heights, true[0])
-        errors = self._surfaces_at(places) - true
-        each, layer = np.arange(len(points)), (true[1:-1] > heights).sum(axis=0)
-        upper, lower = true[layer, each], true[layer + 1, each]
-        share = ((heights - lower) / (upper - lower)).clip(0, 1)
-        heights += share * errors[layer, each] + (1 - share) * errors[layer + 1, each]
-        return np.column_stack([places, heights])
+        return np.column_stack([places, carried(heights, true, self._surfaces_at(places))])
 
     @property
     def _least_width(self) -> float:
@@ -116,7 +118,7 @@ class LayeredBox:
     def _lines(self) -> list[Array]:
         """The nodes along each axis of the plain box."""
         nodes = lobatto_nodes(self.degree)[:-1]
-        return [np.append(_in_each_cell(along, nodes), along[-1]) for along in self.faces]
+        return [np.append(in_each_cell(along, nodes), along[-1]) for along in self.faces]
 
     @cached_property
     def _heights(self) -> Array:
@@ -129,9 +131,9 @@ class LayeredBox:
         xi, heights = (legendre.leggauss(max(2 * self.degree, 6))[0] + 1) / 2, self._heights
         for along in self.faces[:-1]:  # Each turn takes the first axis, and puts it last.
             nodes = self.degree * np.arange(len(along) - 1)[:, None] + np.arange(self.degree + 1)
-            heights = np.moveaxis(heights, 1, -1)[..., nodes] @ self._basis(xi).T
+            heights = np.moveaxis(heights, 1, -1)[..., nodes] @ lobatto_basis(self.degree, xi).T
             heights = heights.reshape(*heights.shape[:-2], -1)
-        return lattice([_in_each_cell(along, xi) for along in self.faces[:-1]]), heights
+        return lattice([in_each_cell(along, xi) for along in self.faces[:-1]]), heights
 
     def _surfaces_at(self, places: Array) -> Array:
         """The heights [surface, n] of the mesh's surfaces."""
@@ -139,7 +141,9 @@ class LayeredBox:
         count = self.degree + 1
         for along, line, x in zip(self.faces, self._lines, places.T, strict=False):
             cell = np.searchsorted(along[1:-1], x)
-            basis = self._basis(((x - along[cell]) / np.diff(along)[cell]).clip(0, 1))
+            basis = lobatto_basis(
+                self.degree, ((x - along[cell]) / np.diff(along)[cell]).clip(0, 1)
+            )
             own = self.degree * cell[:, None] + np.arange(count)
             shape = len(places), count * nodes.shape[1]
             nodes = (len(line) * nodes[..., None] + own[:, None]).reshape(shape)
@@ -147,11 +151,6 @@ class LayeredBox:
         heights = self._heights.reshape(len(self._heights), -1)[:, nodes]
         # From the first node on, so that a level surface keeps its height to the last digit.
         return np.asarray(heights[..., 0] + ((heights - heights[..., :1]) * weights).sum(axis=-1))
-
-    def _basis(self, xi: Array) -> Array:
-        """The Lagrange polynomials of the nodes, as [point, node]."""
-        at_nodes = legendre.legvander(2 * lobatto_nodes(self.degree) - 1, self.degree)
-        return np.asarray(legendre.legvander(2 * xi - 1, self.degree) @ np.linalg.inv(at_nodes))
 
     def _require_order(self) -> None:
         at_nodes = lattice(self._lines[:-1]), self._heights
@@ -171,5 +170,12 @@ def lobatto_nodes(degree: int) -> Array:
     return (np.array([-1, *inner, 1]) + 1) / 2
 
 
-def _in_each_cell(faces: Array, xi: Array) -> Array:
+def lobatto_basis(degree: int, xi: Array) -> Array:
+    """The Lagrange polynomials of those nodes, as [point, node]."""
+    at_nodes = legendre.legvander(2 * lobatto_nodes(degree) - 1, degree)
+    return np.asarray(legendre.legvander(2 * xi - 1, degree) @ np.linalg.inv(at_nodes))
+
+
+def in_each_cell(faces: Array, xi: Array) -> Array:
+    """The points at fractions `xi` of each cell, one cell after another."""
     return np.asarray(faces[:-1, None] + np.diff(faces)[:, None] * xi).ravel()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,12 +22,16 @@ _INSET = 1e-12  # of the box: a formula that jumps on a side goes on with its va
 
 @dataclass(frozen=True)
 class MaterialField:
-    """One parameter. Beyond `box` [2, dim], where layers are added, it goes on as it ends."""
+    """One parameter. Beyond `box` [2, dim], where layers are added, it goes on as it ends.
+
+    It does so along the axes, or along the ways by which `inward` brings points back to the box.
+    """
 
     key: str
     value: Formula | RegularGrid
     parameter: Parameter
     box: Array | None
+    inward: Callable[[Array], Array] | None = None
 
     @classmethod
     def of(
@@ -48,6 +52,8 @@ class MaterialField:
         """The values at points[..., dim]; a constant is one number."""
         if self.is_constant:
             points = points[(0,) * (points.ndim - 1)]
+        elif self.inward is not None:
+            points = self.inward(points)
         if self.box is not None:
             inset = _INSET * np.abs(self.box).max(axis=0) * isinstance(self.value, Formula)
             points = points.clip(self.box[0] + inset, self.box[1] - inset)

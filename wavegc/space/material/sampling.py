@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,9 @@ def material_parts(
     """Group the owned cells by the regions that hold in them. Collective."""
     names, dim = list(equation.parameters), domain.mesh.geometric_dimension
     given, choices = zip(*(_choices(case, domain, equation, name) for name in names), strict=True)
-    box = inner_box(case) if domain.shape is None else domain.shape.bounds
+    box, inward = inner_box(case), None
+    if domain.shape is not None:
+        box, inward = domain.shape.inner_bounds, domain.shape.strata.carried_inside
     kinds = np.zeros(len(choices[0]), int)
     for options, choice in zip(given, choices, strict=True):
         if len(options) > 1:
@@ -61,7 +63,8 @@ def material_parts(
                         f"{place(batch.points[0, 0])}. Give it in [material], or add that region."
                     )
                 parameter = equation.parameters[name]
-                fields[name] = field = MaterialField.of(key, value, parameter, dim, box)
+                field = MaterialField.of(key, value, parameter, dim, box)
+                fields[name] = replace(field, inward=inward)
                 if len(options) == 1 and isinstance(field.value, RegularGrid):
                     field.value.require_cover(domain.bounds if box is None else box)
             parts.append(MaterialPart(cells, fields))

@@ -118,3 +118,14 @@ def _lobatto(degree: int) -> tuple[Array, Array, Array]:
     values = P(nodes)
     D = values[:, None] / values / (nodes[:, None] - nodes + np.eye(degree + 1))
     return nodes, 1 / (degree * (degree + 1) * values**2), D - np.diag(D.sum(axis=1))
+
+
+def slope_echo(slope: float, radians: ArrayLike, reflection: ArrayLike, is_elastic: bool) -> Array:
+    """The misfit that a surface causes by running through a layer at a slope.
+
+    The layer stretches x alone, so a wave sees the slope bend as the damping grows. `radians` is
+    the width times the wavenumber of the shear or scalar wave. Fitted to Lamb's problem on slopes
+    of 5° and 20°, with layers of 0.75 to 3 wavelengths; a kink returns a tenth of the slope.
+    """
+    share = (0.2 if is_elastic else 0.05) * -np.log(reflection) / np.square(radians)
+    return np.asarray(slope * np.minimum(share, 0.1))

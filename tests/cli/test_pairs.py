@@ -18,6 +18,7 @@ BOUNDARIES = {
     "neumann": "'neumann'",
     "absorbing": "'absorbing'",
     "pml": "{ type = 'pml', width = 0.3 }",
+    "outside": "{ type = 'pml', outside = true }",
     "moving": "{ type = 'dirichlet', value = VALUE }",
     "loaded": "{ type = 'neumann', value = VALUE }",
 }
@@ -29,13 +30,16 @@ FACTORS = {
     "mass": ("consistent", "lumped"),
     "equation": ("scalar", "acoustic", "elastic"),
     "boundary": tuple(BOUNDARIES),
-    "scheme": ("cGP(1)", "cGP(2)", "cGP-C1(3)", "cGP-C1(4)", "cGP-C2(5)"),
+    "scheme": ("cGP(1)", "cGP(2)", "cGP-C1(3)", "cGP-C1(4)", "cGP-C2(5)", "leapfrog"),
     "method": ("auto", "direct", "fieldsplit", "matrix-free"),
 }
 # Pairs of values, and a word of the reason.
 REFUSED = {
     ("simplex", "lumped"): "quadrilaterals or hexahedra",
     ("DG", "pml"): "absorbing",
+    ("DG", "outside"): "absorbing",
+    ("leapfrog", "simplex"): "quadrilaterals or hexahedra",
+    ("leapfrog", "consistent"): "lumped",
 }
 
 

@@ -101,14 +101,17 @@ def test_nothing_needs_fallocate_or_proc(wavegc, tmp_path, request, system):
     [("direct", 1, ["PYOP2_CACHE_DIR"])]
     + [
         pytest.param(method, cold, ["WAVEGC_CACHE", *CACHES], marks=pytest.mark.slow)
-        for method in ("direct", "fieldsplit", "matrix-free")
+        for method in ("direct", "fieldsplit", "matrix-free", "leapfrog")
         for cold in (0, 1)
     ],
 )
 def test_a_rank_with_a_cold_cache_runs_beside_a_warm_one(wavegc, tmp_path, method, cold, caches):
-    case, setting = case_file(tmp_path), f"solver.method={method}"
-    run(case, tmp_path / "warming", setting)
-    lines = [wavegc.line("run", case, "--output", tmp_path / "out", "--set", setting)] * 2
+    case, settings = case_file(tmp_path), [f"solver.method={method}"]
+    if method == "leapfrog":
+        settings = ["time.scheme=leapfrog", "time.step=0.025", "solver.precision=double"]
+    run(case, tmp_path / "warming", *settings)
+    options = [f"--set={setting}" for setting in settings]
+    lines = [wavegc.line("run", case, "--output", tmp_path / "out", *options)] * 2
     lines[cold] = ["env", *(f"{name}={tmp_path / name}" for name in caches), *lines[cold]]
     done = launch(*lines)
     assert done.returncode == 0, done.stderr

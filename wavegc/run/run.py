@@ -15,6 +15,7 @@ from wavegc.accuracy.choose import complete
 from wavegc.case.load import parse_case
 from wavegc.case.schema import Case
 from wavegc.case.stations import source_positions
+from wavegc.check.growth import GrowthError
 from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.output.checkpoints import write_checkpoint
@@ -117,7 +118,9 @@ class _Run:
             self._watch.lap("setup")
             try:
                 reason = self._step_and_record(recorder, limits, observer)
-            except SolveError:
+            except SolveError as error:
+                if isinstance(error, GrowthError):
+                    self._save(recorder)
                 recorder.close()  # What came before the failure may show its cause.
                 raise
             recorder.close()
@@ -125,7 +128,7 @@ class _Run:
             return self._summarise("stopped" if reason else "finished", reason)
         except Exception as error:
             _leave_failure(self._folder, self._standing(), error, self._comm)
-            if self._checkpoint:
+            if self._checkpoint and not isinstance(error, GrowthError):
                 error.add_note(f"{self._checkpoint} is intact, for --resume.")
             raise
 

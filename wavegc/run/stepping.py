@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+from wavegc.check.growth import guarded
 from wavegc.model.discretise import Model
 from wavegc.run.leapfrog import LeapfrogChoice, leapfrog
 from wavegc.run.settings import stepping
@@ -26,7 +27,7 @@ def slabs(
     """Set up now, and make the next slab from `state` on in each iteration.
 
     A slab of leapfrog has many steps. It holds the traces at `probe`, and ends where a checkpoint
-    is due, and after `max_steps`.
+    is due, and after `max_steps`. An unstable run ends in a `GrowthError`.
     """
     integrator: Integrator[Any]
     if isinstance(choice, LeapfrogChoice):
@@ -35,4 +36,5 @@ def slabs(
         integrator = GalerkinIntegrator(model.system, stepping(model.case.time), choice.solver)
     every = model.case.output.checkpoint_steps or sys.maxsize
     last = state.steps + max_steps if max_steps else sys.maxsize
-    return march(integrator, state, lambda now: min(every - now.steps % every, last - now.steps))
+    made = march(integrator, state, lambda now: min(every - now.steps % every, last - now.steps))
+    return guarded(model, state, made)

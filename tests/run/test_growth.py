@@ -14,7 +14,7 @@ from wavegc.output.summary import read_summary
 from wavegc.output.traces import read_traces
 from wavegc.run.in_memory import run_model
 from wavegc.solvers.control.growth import SERIES
-from wavegc.space.pml import friction
+from wavegc.space.pml import friction, profile
 
 SOFT_LAYER = """
 equation = "elastic"
@@ -30,11 +30,12 @@ GALERKIN = "time.scheme=cGP(2)", "time.step=0.2", "solver.method=direct", "solve
 
 
 @pytest.fixture
-def _without_the_layers_friction(monkeypatch):
+def _without_the_layers_cure(monkeypatch):
     monkeypatch.setattr(friction, "GUIDE_FRICTION", 0)
+    monkeypatch.setattr(profile, "GUIDE_SHIFT", 0)
 
 
-@pytest.mark.usefixtures("_without_the_layers_friction")
+@pytest.mark.usefixtures("_without_the_layers_cure")
 @pytest.mark.parametrize("settings", [(), GALERKIN], ids=["leapfrog", "galerkin"])
 def test_growth_ends_in_status_1_with_its_place_and_the_results(tmp_path, capsys, settings):
     out = tmp_path / "out"
@@ -51,7 +52,7 @@ def test_growth_ends_in_status_1_with_its_place_and_the_results(tmp_path, capsys
         assert (out / summary["checkpoint"]).exists()
 
 
-@pytest.mark.usefixtures("_without_the_layers_friction")
+@pytest.mark.usefixtures("_without_the_layers_cure")
 @pytest.mark.slow
 @pytest.mark.parallel(3)
 def test_a_chain_of_short_jobs_on_three_ranks_stops_where_one_run_does(shared_tmp):

@@ -5,7 +5,7 @@ With p for the derivative in time, a layer stretches the axis j across it by
     S_j = 1 + d_j / (α + p).
 
 The damping d_j grows from zero at the layer's inner edge. The small frequency shift α keeps the
-layer from storing a static field, which would otherwise grow at late times.
+layer from storing a static field, which would otherwise grow at late times. Guides need more.
 """
 
 from __future__ import annotations
@@ -26,7 +26,14 @@ from wavegc.physics.medium import Medium
 from wavegc.space.boundaries import boundary_sides, ids_of
 from wavegc.space.forms import form_rule, varies
 from wavegc.space.pml.hazards import Hazards
-from wavegc.space.pml.profile import POWER, default_reflection, guide_share, mean_damping, ramp
+from wavegc.space.pml.profile import (
+    POWER,
+    default_reflection,
+    guide_share,
+    guide_shift,
+    mean_damping,
+    ramp,
+)
 from wavegc.space.pml.sides import between_walls, depths_in_layers, stated_layers
 from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
@@ -100,7 +107,8 @@ def _fitted(part: MeshPart, widths: Array, stated: Array) -> LayerDamping:
     reflections = np.where(stated, stated, default_reflection(contrasts, hazards.least_shift))
     strengths = mean_damping(reflections, speeds, np.where(widths, widths, 1))
     alpha = speeds.min(where=speeds > 0, initial=np.inf) / np.ptp(bounds, axis=0).max()
-    alpha = max(alpha, ((POWER + 1) * strengths * hazards.least_shift).max())
+    shifts = np.maximum((POWER + 1) * hazards.least_shift, guide_shift(shares))
+    alpha = max(alpha, (shifts * strengths).max())
     ratios = hazards.backward_ratio
     return LayerDamping(bounds, widths, strengths, shares, float(alpha), cells, ratios)
 

@@ -24,6 +24,7 @@ POWER = 2  # of the depth, in the damping
 GUIDE_FRICTION, GUIDE_POWER = 0.25, 4
 PLATE_SHARE = 0.6
 HIGH_CONTRAST = 4.0  # fitted to random layered models: from here on, some need all that friction
+GUIDE_SHIFT = 0.12  # fitted likewise: with half of it, some layers of 8 cells or of degree 6 grow
 
 # The same for the backward plane waves of an anisotropic solid, times their ratio of the speeds.
 BACKWARD_FRICTION = 2.5
@@ -46,6 +47,15 @@ def guide_share(
     layered = (np.log(contrast) / log(HIGH_CONTRAST)) ** 2
     layered = layered + (np.asarray(anisotropy) / log(STRONG_ANISOTROPY)) ** 8
     return np.asarray(np.minimum(layered + PLATE_SHARE * np.asarray(between_walls), 1))
+
+
+def guide_shift(share: ArrayLike) -> Array:
+    """The least frequency shift in a guide, over the mean of the damping.
+
+    A guide also has evanescent modes with complex wavenumbers. The stretching turns these in the
+    complex plane until they grow, whatever the friction, unless the shift limits its angle.
+    """
+    return np.asarray(GUIDE_SHIFT * np.sqrt(share))
 
 
 def lumped_friction(degree: int) -> float:

@@ -1,6 +1,6 @@
 """Lamb's problem in 3D: a vertical force under the free surface of an elastic half-space.
 
-The box is 16 by 16 by 8 shear wavelengths. Nine receivers on the surface record all components.
+The box is about 18 by 18 by 9 shear wavelengths. Nine receivers on the surface record.
 The traces end before the echoes from the other sides, so no solver needs to absorb them.
 """
 
@@ -17,7 +17,7 @@ from benchmarks.problems.wavelet import Array, RickerPulse, relative_error
 VP, VS, DENSITY = 3464.0, 2000.0, 2500.0
 HALF_WIDTH, DEPTH = 1600.0, 1600.0
 EPICENTRE, BURIAL, FORCE = np.array([-400.0, 0.0]), 50.0, 1e10  # The force points down.
-WAVELET = RickerPulse(10.0, 0.12)
+WAVELET = RickerPulse(11.0, 0.11)
 OFFSETS, BEARING = np.linspace(400, 1200, 9), np.array([0.96, 0.28])
 STATIONS = EPICENTRE + np.outer(OFFSETS, BEARING)
 TIMES = 0.004 * np.arange(226)

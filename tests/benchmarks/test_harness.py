@@ -70,9 +70,9 @@ def test_the_peers_transform_removes_the_error_of_leapfrog_on_an_oscillator():
     u = [0.0, 0.0]
     for push in time.source()[:-1]:
         u.append(2 * u[-1] - u[-2] + time.tau**2 * (push - omega**2 * u[-1]))
-    late = square.TIMES > 0.2
+    late = (square.TIMES > 0.2) & (square.TIMES < 0.39)  # after the pulse, and before the taper
     exact = (pulse.spectrum(omega) * np.exp(1j * omega * square.TIMES)).imag / omega
-    assert relative_error(time.traces(np.array(u[1:])[:, None])[late, 0], exact[late]) < 1e-5
+    assert relative_error(time.traces(np.array(u[1:])[:, None])[late, 0], exact[late]) < 1e-6
 
 
 def test_the_growing_box_holds_the_wave_and_little_else():

@@ -5,11 +5,16 @@
 
 namespace {
 
+constexpr long ahead = 256;  // the places between a row's prefetch and its use
+
 template <int parts> struct Number { double part[parts]; };
 
 template <class T> void gather(long n, const std::int32_t *rows, const void *from, void *to) {
-    for (long i = 0; i < n; ++i)
-        static_cast<T *>(to)[i] = rows[i] < 0 ? T{} : static_cast<const T *>(from)[rows[i]];
+    const T *owned = static_cast<const T *>(from), zero{};
+    _Pragma("GCC unroll 4") for (long i = 0; i < n; ++i) {
+        __builtin_prefetch(owned + rows[std::min(i + ahead, n - 1)]);
+        static_cast<T *>(to)[i] = *(rows[i] < 0 ? &zero : owned + rows[i]);
+    }
 }
 
 template <class T> void scatter(long n, const std::int32_t *rows, const void *from, void *to) {

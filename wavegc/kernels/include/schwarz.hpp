@@ -64,7 +64,8 @@ class Schwarz {
     }
 
     // One component of a few cells. Along the first axis the lines come straight from x and go
-    // straight to y, and along the last they go to the modes and back in one pass.
+    // straight to y, and along the last they go to the modes and back in one pass. Meanwhile the next
+    // batch's data are prefetched.
     static INLINE void solve(const Real* V, const std::int32_t* slots, const Real* W,
                              const Real* inverses, const Real* x, Real* y) {
         constexpr int step = T::stride(0);
@@ -74,16 +75,21 @@ class Schwarz {
         Vec u[points];
         ROLLED for (int first = 0; first < step; ++first) {
             Values line;
-            UNROLL for (int i = 0, at = first; i < n; ++i, at += step)
+            UNROLL for (int i = 0, at = first; i < n; ++i, at += step) {
                 line.at[i] = Simd::spread(W + at * batch_cells) * Simd::load(x + place(at));
+                __builtin_prefetch(x + place(at) + size * lane_stride);
+            }
             line = ToModes{V} * line;
             UNROLL for (int i = 0; i < n; ++i) u[first + i * step] = line.at[i];
         }
         if constexpr (S::dim == 3) T::template contract<n, points>(ToModes{V}, u, u);
         ROLLED for (int first = 0; first < points; first += n) {
             Values line = ToModes{V} * Values::template read<1>(u + first);
-            UNROLL for (int i = 0; i < n; ++i)
-                line.at[i] = Simd::factor(inverses + (first + i) * lane_stride) * line.at[i];
+            UNROLL for (int i = 0, at = first; i < n; ++i, ++at) {
+                line.at[i] = Simd::factor(inverses + at * lane_stride) * line.at[i];
+                __builtin_prefetch(inverses + (size + at) * lane_stride);
+                if (i % 2 == 0) __builtin_prefetch(W + (size + at) * batch_cells);
+            }
             line = ToNodes{V} * line;
             UNROLL for (int i = 0; i < n; ++i) u[first + i] = line.at[i];
         }
@@ -93,6 +99,7 @@ class Schwarz {
             UNROLL for (int i = 0, at = first; i < n; ++i, at += step) {
                 Real* to = y + place(at);
                 Simd::store(to, Simd::load(to) + Simd::spread(W + at * batch_cells) * line.at[i]);
+                __builtin_prefetch(to + size * lane_stride, 1);
             }
         }
     }

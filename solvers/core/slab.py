@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -28,6 +28,7 @@ class State:
     scalars: dict[str, float] = field(default_factory=dict)  # of step control and error estimate
     auxiliary: Mapping[str, Array] = field(default_factory=dict)  # [cell, variable]; absent if zero
     series: Mapping[str, Array] = field(default_factory=dict)  # [sample, trace], on all ranks alike
+    measure_energy: Callable[[], float] | None = None  # a cheaper way than from u and v
 
     @classmethod
     def initial(cls, u: Vector, v: Vector, time: float = 0.0) -> State:

@@ -19,7 +19,6 @@ from wavegc.solvers.core.system import Pulse, Signal, System
 from wavegc.solvers.explicit.stability import CHOSEN
 from wavegc.solvers.explicit.transform import TimeTransform, falling_edge
 
-WIDEST_BAND = math.asin(CHOSEN)
 _OVERSAMPLING = 4  # samples of a pulse in a step, so that a jump in it keeps its place
 _FADE_AT_START, _FADE_AT_END = 48, 256  # steps. What comes after the end cannot act before it.
 _PROBES = 256
@@ -56,12 +55,12 @@ class SampledPulse:
     def peak(self) -> float:
         return float(np.abs((self.causal + self.two_sided)[self.times > 0]).max())
 
-    def band(self, level: float) -> float:
-        """The θ above which both parts' spectra stay below `level` of their highest value."""
+    def reach(self, level: float) -> float:
+        """The Ωτ/2 above which both parts' spectra stay below `level` of their highest value."""
         size = 1 << len(self.times).bit_length()
         spectrum = np.abs(np.fft.rfft([self.two_sided, self.causal], size)).max(axis=0)
         highest = np.flatnonzero(spectrum >= level * spectrum.max())[-1] + 1
-        return math.asin(min(math.pi * highest * _OVERSAMPLING / size, CHOSEN)) * spectrum.any()
+        return float(math.pi * highest * _OVERSAMPLING / size * spectrum.any())
 
     def transformed(self, transform: TimeTransform, steps: range) -> Array:
         """Both parts at those steps."""
@@ -111,8 +110,9 @@ class Forcing:
         return all(np.isfinite(pulse.causal).all() for pulse in self.pulses)
 
     def band(self) -> float:
-        bands = [pulse.band(self._level) for pulse in self.pulses]
-        return max([0.0, *bands, *(WIDEST_BAND for _ in self._general)])
+        """The highest θ in the forcing, as far as the transform can serve."""
+        reaches = [pulse.reach(self._level) for pulse in self.pulses]
+        return math.asin(min(max([float(bool(self._general)), *reaches]), CHOSEN))
 
     def is_silent_after(self, t: float) -> bool:
         """Whether the pulses would be the same if they were faded out from t on."""
@@ -177,6 +177,18 @@ class Forcing:
         times = np.linspace(0, self._end, _PROBES)
         loudest = times[np.abs(signal.probe(times)).max(axis=1).argmax()]
         return np.abs([signal.at(t, 0) for t in (loudest, *times[:: _PROBES // 4])]).max(axis=0)
+
+
+def longest_step(system: System, step: float, end: float) -> float:
+    """At most `step`, and so short that leapfrog can represent every frequency of the pulses.
+
+    That decides only on a mesh that is too coarse for them. A smooth pulse has died away at 2.2
+    times the frequency where it has 5 % left, and a jump never does.
+    """
+    pulses = [pulse for one in system.loads + system.fixed_values for _, pulse in one.terms]
+    sampled = (SampledPulse.of(pulse, step, end, 1e-6) for pulse in pulses)
+    reaches = [2.2 * one.reach(0.05) for one in sampled if np.isfinite(one.causal).all()]
+    return step * CHOSEN / max([CHOSEN, *reaches])
 
 
 def _columns(

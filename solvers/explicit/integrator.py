@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from wavegc.solvers.core.slab import State
 from wavegc.solvers.core.system import System
 from wavegc.solvers.explicit.forcing import Forcing
 from wavegc.solvers.explicit.readout import FieldSum, Readout, WantedOutput
-from wavegc.solvers.explicit.recurrence import Recurrence, RecurrenceData
+from wavegc.solvers.explicit.recurrence import MeasuresEnergy, Recurrence, RecurrenceData
 from wavegc.solvers.explicit.slab import OnDemand, SampledSlab
 from wavegc.solvers.explicit.start import first_step
 from wavegc.solvers.explicit.transform import TimeTransform
@@ -56,7 +56,10 @@ class LeapfrogIntegrator:
         wanted: WantedOutput,
         initial: Callable[[], tuple[Vector, Vector]],
         recurrence: Callable[[RecurrenceData], Recurrence],
+        stiffness: Callable[[Vector], Vector] | None = None,
     ) -> None:
+        """`stiffness` is K times a vector, if there is a leaner way than the system's."""
+        self._stiffness = stiffness or partial(system.operators.product, 0, 0, 1)
         self._system, self._settings, self._wanted = system, settings, wanted
         self._initial, self._make_recurrence = initial, recurrence
         self._comm = system.operators.comm
@@ -112,10 +115,8 @@ class LeapfrogIntegrator:
         end = max(start, (taken - _LAG - transform.ahead) * settings.step)
         traces, sums = readout.finish(settings.end if is_last else end)
         fields = {t: self._readers(one) for t, one in sums.items()}
-        following = self._state(taken)
-        if is_last:
-            count = max(settings.steps, state.steps + 1)
-            following = self._state(taken, (count, *fields[settings.end]))
+        count = max(settings.steps, state.steps + 1)
+        following = self._state(taken, (count, sums[settings.end]) if is_last else None)
         return SampledSlab(start, readout.finished, traces, fields, following)
 
     def _steps_for(self, t: float) -> int:
@@ -152,16 +153,16 @@ class LeapfrogIntegrator:
             recurrence.add(first.u, first.even + first.odd)
         del self._data
 
-    def _state(
-        self, taken: int, last: tuple[int, Callable[[], Vector], Callable[[], Vector]] | None = None
-    ) -> State:
+    def _state(self, taken: int, last: tuple[int, FieldSum] | None) -> State:
+        """`last` has the count of steps and the fields at the run's end."""
         recurrence, readout, settings = self._recurrence, self._readout, self._settings
         plain = partial(recurrence.rows, recurrence.u)
-        fields = {"u": plain, "v": partial(self._velocity, taken), "carried": recurrence.carried}
+        fields: dict[str, Callable[[], Vector]] = {"u": plain, "carried": recurrence.carried}
+        fields["v"] = partial(self._velocity, taken)
         time, steps = taken * settings.step, taken
         if last:
             time, steps = settings.end, last[0]
-            fields |= {"u": last[1], "v": last[2], "u_ahead": plain}
+            fields |= dict(zip("uv", self._readers(last[1]), strict=True), u_ahead=plain)
         for t, one in readout.sums.items():
             fields |= zip(_names(t), self._readers(one), strict=True)
         scalars = {
@@ -173,7 +174,11 @@ class LeapfrogIntegrator:
             "finished": readout.finished,
         }
         series = {"samples": readout.samples}
-        return State(time, steps, 0, OnDemand(fields), scalars, recurrence.auxiliary(), series)
+        state = State(time, steps, 0, OnDemand(fields), scalars, recurrence.auxiliary(), series)
+        if isinstance(recurrence, MeasuresEnergy):
+            exact = last[1].vectors if last else None
+            return replace(state, measure_energy=partial(recurrence.energy, exact))
+        return state
 
     def _can_go_on(self, state: State) -> bool:
         """Whether the steps so far have left all that is wanted now. If not, they are repeated.
@@ -200,7 +205,8 @@ class LeapfrogIntegrator:
     def _velocity(self, taken: int) -> Vector:
         """The central difference at a step. Where damping is strong, the forward one."""
         recurrence, update, step = self._recurrence, self._update, self._settings.step
-        force = self._system.operators.product(0, 0, -1, recurrence.rows(recurrence.u))
+        force = self._stiffness(recurrence.rows(recurrence.u))
+        force *= -1
         force[self._system.fixed] = 0
         force += self._forcing.shapes @ self._forcing.forward(range(taken, taken + 1))[0]
         force = update.gain @ force

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy.sparse import csr_array
 
-from wavegc.arrays import Array, Values, Vector
+from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.solvers.core.slab import multiples_in
 from wavegc.solvers.explicit.recurrence import Recurrence
 from wavegc.solvers.explicit.transform import TimeTransform
@@ -32,7 +32,7 @@ class FieldSum:
     weights: Array  # [u and v, sample]
     vectors: tuple[Values, Values]  # the recurrence's own
 
-    def weights_of(self, numbers: Array) -> Array:
+    def weights_of(self, numbers: Indices) -> Array:
         """[sample, u and v], for any samples."""
         inside = (numbers >= self.window.start) & (numbers < self.window.stop)
         return (self.weights.take(numbers - self.window.start, axis=1, mode="clip") * inside).T

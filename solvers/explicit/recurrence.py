@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -59,6 +59,14 @@ class Recurrence(Protocol):
         Each sample is added to each of `sums`, with the weights [sample, sum]. The result is this
         rank's share of the receivers' values, as [sample, trace].
         """
+
+
+@runtime_checkable
+class MeasuresEnergy(Protocol):
+    """A recurrence that can do so on its own vectors, which saves time and memory."""
+
+    def energy(self, exact: tuple[Values, Values] | None) -> float:
+        """Of that u and v, or else of the steps as they stand."""
 
 
 class PlainRecurrence:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from wavegc.arrays import Vector
+from wavegc.arrays import Values, Vector
 from wavegc.solvers.core.system import System
 
 CHOSEN, ALLOWED = 0.98, 0.99  # of the limit. Nearer to it, the transform needs long windows.
@@ -21,26 +22,36 @@ def stability_limit(system: System, noise: Vector) -> float:
     operators, comm = system.operators, system.operators.comm
     scale = operators.product(1, 0, 0, np.ones(operators.rows)) ** -0.5
     scale[system.fixed] = 0
-    last, vector = np.zeros(operators.rows), noise * (scale != 0)
+    largest = largest_eigenvalue(
+        lambda x: scale * operators.product(0, 0, 1, scale * x),
+        lambda x, y: comm.allreduce(float(x @ y)),
+        noise * (scale != 0),
+    )
+    return 2 / math.sqrt(largest) if largest else math.inf  # if every node is fixed
+
+
+def largest_eigenvalue(
+    product: Callable[[Values], Values], dot: Callable[[Values, Values], float], vector: Values
+) -> float:
+    """Of a matrix that is symmetric in the product `dot`. It overwrites the starting vector."""
+    last, rounding = np.zeros_like(vector), 100 * float(np.finfo(vector.dtype).eps)
     diagonal: list[float] = []
     lengths: list[float] = []
     while len(diagonal) < LANCZOS_STEPS:
-        length = math.sqrt(comm.allreduce(float(vector @ vector)))
-        if length <= 1e-12 * max(diagonal, default=0):
+        length = math.sqrt(abs(dot(vector, vector)))
+        if length <= rounding * max(diagonal, default=0):
             break
         vector /= length
-        image = operators.product(0, 0, 1, scale * vector)
-        image *= scale
+        image = product(vector)
         lengths.append(length)
-        diagonal.append(comm.allreduce(float(image @ vector)))
+        diagonal.append(dot(image, vector))
         last *= length
         image -= last
         image -= np.multiply(vector, diagonal[-1], out=last)
         last, vector = vector, image
     if not diagonal:
-        return math.inf  # Every node is fixed.
-    largest = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(lengths[1:], -1))[-1]
-    return 2 / math.sqrt(largest)
+        return 0.0
+    return float(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(lengths[1:], -1))[-1])
 
 
 def rounded_down(step: float) -> float:

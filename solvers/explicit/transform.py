@@ -46,7 +46,7 @@ class TimeTransform:
     @cached_property
     def behind(self) -> int:
         """How many steps the band's edge adds at each end of a window."""
-        return math.ceil(-math.log(self.level) / (self.stopband - self.passband))
+        return math.ceil(_kaiser_beta(self.level) / (self.stopband - self.passband))
 
     @cached_property
     def ahead(self) -> int:
@@ -119,7 +119,7 @@ class TimeTransform:
 def falling_edge(x: Vector, level: float) -> Vector:
     """1 up to x = 0, and 0 from x = 1 on. Between them it is the integral of a Kaiser window.
 
-    Its Fourier transform is below `level` beyond the angular frequency 2 ln(1 / level).
+    Its Fourier transform is below `level` beyond the angular frequency 2 ln(5 / level).
     """
     coefficients, values = _edge_series(level), (x <= 0).astype(float)
     between = (x > 0) & (x < 1)
@@ -128,12 +128,17 @@ def falling_edge(x: Vector, level: float) -> Vector:
     return values
 
 
+def _kaiser_beta(level: float) -> float:
+    """The side lobes fall as exp(-β), but at the band's edge several of them add up."""
+    return math.log(5 / level)
+
+
 @cache
 def _edge_series(level: float) -> Vector:
     """The edge in Chebyshev polynomials on [-1, 1]."""
-    beta = -math.log(level)
+    beta = _kaiser_beta(level)
     edge = Chebyshev.interpolate(lambda s: np.i0(beta * np.sqrt(1 - s * s)), 48).integ(lbnd=1)
-    return np.asarray(edge.coef / edge(-1))
+    return np.asarray(edge.coef, float) / float(edge(-1.0))
 
 
 def _transform_size(count: int) -> int:

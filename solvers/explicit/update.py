@@ -47,11 +47,10 @@ class NodeUpdate:
     def of(cls, system: System, components: int, step: float) -> NodeUpdate:
         """Collective."""
         operators, identity = system.operators, np.eye(components)
-        mass = operators.product(1, 0, 0, np.ones(operators.rows))[::components].copy()
+        mass = node_masses(operators, components)
         damping = _damping(operators, components)
         fixed = system.fixed[::components] // components
-        rows = [np.empty(0, int), *(signal.rows for signal in system.fixed_values)]
-        driven = np.unique(np.concatenate(rows) // components)
+        driven = driven_nodes(system, components)
 
         gain = step**2 / (mass + step / 2 * damping.multiples)
         keep = 2 * mass * gain / step**2 - 1
@@ -67,6 +66,17 @@ class NodeUpdate:
             NodeMatrices(keep, nodes, 2 * masses * inverses - identity),
             driven,
         )
+
+
+def node_masses(operators: Operators, components: int) -> Vector:
+    ones = np.broadcast_to(1.0, operators.rows)
+    return operators.product(1, 0, 0, ones)[::components].copy()
+
+
+def driven_nodes(system: System, components: int) -> Indices:
+    """The owned nodes on walls that move."""
+    rows = [np.empty(0, int), *(signal.rows for signal in system.fixed_values)]
+    return np.unique(np.concatenate(rows) // components)
 
 
 def _damping(operators: Operators, components: int) -> NodeMatrices:

@@ -14,9 +14,9 @@ from wavegc.arrays import Vector
 from wavegc.errors import InputError
 from wavegc.kernels.explicit.coefficients import CellData
 from wavegc.kernels.explicit.recurrence import CompiledRecurrence
-from wavegc.kernels.fields import chunks
-from wavegc.mesh.geometry import SKEW
+from wavegc.kernels.explicit.stiffness import CompiledStiffness, cell_noise
 from wavegc.model.discretise import Model
+from wavegc.solvers.explicit.forcing import longest_step
 from wavegc.solvers.explicit.integrator import LeapfrogIntegrator, LeapfrogSettings
 from wavegc.solvers.explicit.readout import WantedOutput
 from wavegc.solvers.explicit.recurrence import PlainRecurrence, Recurrence, RecurrenceData
@@ -26,6 +26,7 @@ from wavegc.space.points import Probe
 
 FINEST_LEVEL = {"single": 1e-6, "double": 1e-9}  # of the transform's error, whatever solver.rtol
 COARSEST_LEVEL = 1e-4
+_REALS = {"single": np.float32, "double": np.float64}
 
 # Below this share of the level, times the field's size at a source, a cell counts as at rest.
 # Far from a source a trace may be a millionth of that size.
@@ -37,7 +38,7 @@ class LeapfrogChoice:
     """What stands in for the choice of a solver, where there is nothing to solve."""
 
     settings: LeapfrogSettings
-    cells: CellData
+    kernel: CompiledStiffness | None  # DG has none.
     precision: str
 
     method: ClassVar[str] = "explicit"
@@ -53,18 +54,26 @@ def choose_leapfrog(model: Model, earlier_step: float | None = None) -> Leapfrog
     """The case's step if it is stable, else that of the run so far, else a long stable one."""
     case, time = model.case, model.case.time
     cells = CellData.of(model.space, model.equation.law, model.medium, model.layer)
-    limit = stability_limit(model.system, _noise(model, cells))
-    step = time.step or earlier_step or rounded_down(min(CHOSEN * limit, time.end))
+    kernel, precision = None, "double"
+    if case.space.family == "CG":
+        precision = case.precision
+        kernel = CompiledStiffness(model.space, cells, model.system, _REALS[precision])
+    limit = (
+        kernel.stability_limit() if kernel else stability_limit(model.system, _noise(model, cells))
+    )
+    # A step that `accuracy` or "auto" has chosen is only an upper bound.
+    if (step := time.step if "step" in time.model_fields_set else earlier_step) is None:
+        step = rounded_down(longest_step(model.system, min(CHOSEN * limit, time.end), time.end))
+        step = min(step, time.step or step)
     if step > ALLOWED * limit:
         raise InputError(
             f"time.step: leapfrog is unstable with a step of {step:g}. The limit on this mesh is "
             f"{rounded_down(ALLOWED * limit):g}. Take at most that, leave time.step out, or use a "
             'scheme that is stable with any step, such as "cGP-C1(3)".'
         )
-    precision = case.precision if case.space.family == "CG" else "double"
     level = min(max(case.solver.rtol, FINEST_LEVEL[precision]), COARSEST_LEVEL)
     settings = LeapfrogSettings(step, limit, time.end, level, model.space.block_size)
-    return LeapfrogChoice(settings, cells, precision)
+    return LeapfrogChoice(settings, kernel, precision)
 
 
 def leapfrog(model: Model, choice: LeapfrogChoice, probe: Probe | None) -> LeapfrogIntegrator:
@@ -72,23 +81,17 @@ def leapfrog(model: Model, choice: LeapfrogChoice, probe: Probe | None) -> Leapf
     receivers = probe.matrix() if probe else csr_array((0, system.operators.rows))
     wanted = WantedOutput(receivers, case.receivers.interval, case.output.snapshot_interval)
     recurrence: Callable[[RecurrenceData], Recurrence] = partial(PlainRecurrence, system.operators)
-    if case.space.family == "CG":
-        real = np.float32 if choice.precision == "single" else np.float64
-        threshold = SILENCE * choice.settings.level
-        recurrence = partial(CompiledRecurrence, model.space, choice.cells, real, threshold)
-    return LeapfrogIntegrator(system, choice.settings, wanted, model.initial, recurrence)
+    if kernel := choice.kernel:
+        recurrence = partial(CompiledRecurrence, kernel, SILENCE * choice.settings.level)
+    stiffness = kernel.product if kernel else None
+    return LeapfrogIntegrator(system, choice.settings, wanted, model.initial, recurrence, stiffness)
 
 
 def _noise(model: Model, cells: CellData) -> Vector:
     """A vector that looks random, but depends on the mesh alone and not on its partition."""
-    V, (lower, upper) = model.space, model.domain.bounds
-    halo = Halo(V, cells.nodes)
+    V, halo = model.space, Halo(model.space, cells.nodes)
     noise = np.zeros((halo.local_rows // V.block_size, V.block_size))
-    grid = [0.1 + 0.8 * cells.line.nodes] * cells.dim  # inside, so that DG's nodes differ
-    for piece in chunks(cells.count, cells.points):
-        points = cells.geometry.points(np.arange(cells.count)[piece], grid)
-        height = ((points - lower) @ (SKEW[: cells.dim] / (upper - lower))).ravel()
-        nodes = halo.renumbered(cells.nodes[piece]).ravel()
-        for c in range(V.block_size):
-            np.add.at(noise[:, c], nodes, (1e6 * (height + c + 1) ** 2) % 1 - 0.5)
+    for c in range(V.block_size):
+        for nodes, values in cell_noise(cells, c, halo.comm):
+            np.add.at(noise[:, c], halo.renumbered(nodes), values)
     return halo.summed(noise.ravel())

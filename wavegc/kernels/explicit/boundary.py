@@ -13,6 +13,7 @@ import numpy as np
 
 from wavegc.arrays import Array, Indices, Values
 from wavegc.kernels.explicit.placement import Placement
+from wavegc.kernels.explicit.program import BoundaryArguments
 from wavegc.kernels.explicit.sharing import PersistentExchange, SharedNodes
 from wavegc.solvers.explicit.update import NodeMatrices, NodeUpdate
 
@@ -34,7 +35,6 @@ class BoundaryNodes:
         is_driven = self._gathered(shared, lambda some: np.isin(some, driven))
         gain = self._gathered(shared, partial(_matrices_at, update.gain))
         gain[~is_driven] *= stiffness
-        self.driven = nodes[is_driven]
 
         # A node's shares of the force, in the order of the ranks that they come from.
         sent = np.concatenate([np.empty(0, int), *shared.by_rank.values()])
@@ -47,7 +47,7 @@ class BoundaryNodes:
         self.arrays: dict[str, Values] = {
             "places": placement.node_places(nodes),
             "sent_places": placement.node_places(sent),
-            "driven_places": placement.node_places(self.driven),
+            "driven_places": placement.node_places(nodes[is_driven]),
             "share_starts": np.searchsorted(receivers[shares], np.arange(len(nodes) + 1)),
             "shares": shares,
             "gain": gain.astype(real),
@@ -57,7 +57,16 @@ class BoundaryNodes:
             "forces": np.zeros((len(shares), components), real),
         }
         received = self.arrays["forces"][len(nodes) :]
-        self.exchange = PersistentExchange(shared, self.arrays["sent"], received)
+        self._exchange = PersistentExchange(shared, self.arrays["sent"], received)
+
+    def arguments(self) -> BoundaryArguments:
+        return BoundaryArguments(
+            count=len(self.nodes),
+            sent_count=self.arrays["sent"].size,
+            driven_count=len(self.arrays["driven_places"]),
+            messages=self._exchange.messages,
+            **{name: array.ctypes.data for name, array in self.arrays.items()},
+        )
 
     def _gathered(self, shared: SharedNodes, values_of: Any) -> Any:
         """What `values_of(nodes)` gives for each of our nodes on its owner."""

@@ -5,6 +5,7 @@ A state has a row for each cell of the layers, with the columns [axis, slot, com
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +18,7 @@ from wavegc.kernels.layout import aligned
 
 
 class FilterVariables:
-    """`values` are [entry, lane], and a batch's begin at its entry of `starts`."""
+    """The kernel's values are [entry, lane], and a batch's begin at its entry of `starts`."""
 
     def __init__(
         self, data: CellData, batches: Indices, kinds: Indices, separable: bool, real: Any
@@ -38,21 +39,20 @@ class FilterVariables:
         ]
         sizes = self._size * np.bitwise_count(kinds // STRETCHED).astype(int)
         self.starts = np.cumsum(sizes) - sizes
-        self.values: Values = aligned(sizes.sum() * batches.shape[1], real).reshape(
-            -1, batches.shape[1]
-        )
+        self._shape, self._real = (int(sizes.sum()), batches.shape[1]), real
 
-    def stored(self) -> Array:
-        stored = np.zeros((len(self._cells), self._dim * self._size), self.values.dtype)
+    def at_rest(self) -> Values:
+        return aligned(math.prod(self._shape), self._real).reshape(self._shape)
+
+    def stored(self, values: Values) -> Array:
+        stored = np.zeros((len(self._cells), self._dim * self._size), values.dtype)
         for in_state, in_kernel in self._pairs():
-            stored[in_state] = self.values[in_kernel]
+            stored[in_state] = values[in_kernel]
         return stored
 
-    def restore(self, stored: Array | None) -> None:
-        """None is rest."""
-        self.values[:] = 0
-        for in_state, in_kernel in () if stored is None else self._pairs():
-            self.values[in_kernel] = stored[in_state]  # type: ignore[index]
+    def restore(self, stored: Array, values: Values) -> None:
+        for in_state, in_kernel in self._pairs():
+            values[in_kernel] = stored[in_state]
 
     def _pairs(self) -> Iterator[tuple[tuple[Indices, Indices], tuple[Indices, Indices]]]:
         """Indices of the same variables on both sides, a few cells at a time."""

@@ -62,7 +62,7 @@ class Placement:
         nodes, component = np.divmod(rows.astype(np.int64), self.components)
         return np.asarray(self.places(nodes) + component * self.block_slots)
 
-    def node_places(self, nodes: Indices) -> NDArray[np.int64]:
+    def node_places(self, nodes: Indices | slice) -> NDArray[np.int64]:
         """Of all their components, node after node."""
         steps = np.arange(self.components, dtype=np.int64) * self.block_slots
         return (self.places(nodes)[:, None] + steps).ravel()
@@ -88,13 +88,15 @@ def _in_lattice(
     extents[0] = -(-extents[0] // lanes)
     if len(nodes) < _LEAST_FILL * lanes * math.prod((extents - (np.arange(dim) > 0)).tolist()):
         return None
-    strides = np.cumprod([1, *extents[:-1]])
+    # In blocks and within them, the axes run from fast to slow as x, z, y.
+    ranks = np.array([0, *range(dim - 1, 0, -1)])
+    strides = np.cumprod([1, *extents[ranks][:-1]])[ranks]
 
     wanted = np.zeros(nodes.shape, dtype=np.int32)
     for axis in range(dim):
         cell, node = np.divmod(positions[:, axis, None] * degree + np.arange(degree + 1), degree)
         block, lane = np.divmod(cell, lanes) if axis == 0 else (cell * strides[axis], 0)
-        part = (block * degree**dim + node * degree ** (dim - 1 - axis)) * lanes + lane
+        part = (block * degree**dim + node * degree ** ranks[axis]) * lanes + lane
         wanted += np.expand_dims(part, tuple(1 + a for a in range(dim) if a != axis))
     slots = np.full(total, -1, dtype=np.int32)
     slots[nodes] = wanted

@@ -13,7 +13,8 @@ from wavegc.kernels.explicit.sharing import Messages
 from wavegc.kernels.instance import declarations, fields, header_text
 from wavegc.solvers.core.native import compile_library
 
-_HEADERS = ("arguments", "filters", "force", "blocks", "steps")
+AWAKE, REACHED = 1, 2  # `Activity` in arguments.hpp
+_HEADERS = ("arguments", "nodes", "filters", "uniform_solid", "force", "blocks", "steps")
 _WIDTH = 'extern "C" int width(int values) { return vector_bytes(values); }'
 _INSTANCE = """
 // Unnamed, or the dynamic loader would let all kernels share the first one's tables.
@@ -27,6 +28,10 @@ struct Instance {{
 
 extern "C" void take(const StepArguments<{real}>* call, const StepsToTake<{real}>* plan) {{
     LeapfrogSteps<Instance>(*call).take(*plan);
+}}
+
+extern "C" void add_forces(const StepArguments<{real}>* call) {{
+    LeapfrogSteps<Instance>(*call).add_forces();
 }}
 """
 
@@ -50,7 +55,7 @@ class StepArguments(ctypes.Structure):
         *fields(ctypes.c_void_p, "blocks listed listed_places activity"),
         *fields(ctypes.c_int64, "block_count interface_count listed_count"),
         ("strides", ctypes.c_int64 * 3),
-        *fields(ctypes.c_double, "threshold shift"),
+        *fields(ctypes.c_double, "threshold half_step alpha"),
         ("source_places", ctypes.c_void_p),
         *fields(SparseRows, "sources receivers"),
         ("boundary", BoundaryArguments),
@@ -72,17 +77,19 @@ def lane_count(values: int, real: Any) -> int:
 
 def compile_steps(
     data: CellData, kinds: Iterable[int], separable: bool, lanes: int, real: Any
-) -> Any:
-    """The function `take`, for batches of those kinds."""
+) -> ctypes.CDLL:
+    """The functions `take` and `add_forces`, for batches of those kinds."""
     line, law = data.line, data.law
     slopes = line.tabulate(derivative=True)
     variants = {kind & (CURVED | VARYING) | (kind >= STRETCHED) for kind in kinds if kind}
+    variants |= {variant & ~1 for variant in variants}  # K itself has no layers.
     constants = {
         "dim": data.dim,
         "n": len(line.nodes),
         "components": data.dim if law.is_vector else 1,
         "lanes": lanes,
         "laplacian": law.is_laplacian,
+        "isotropic": law.name == "isotropic_solid",
         "reaction": data.medium.reaction is not None,
         "separable": separable,
         "variants": sum(1 << variant for variant in variants),
@@ -94,6 +101,4 @@ def compile_steps(
     name = np.dtype(real).name
     number = {"float32": "float", "float64": "double"}[name]
     source += _INSTANCE.format(constants=declarations(constants), real=number)
-    take = compile_library(source, f"leapfrog-{data.dim}d-q{len(line.nodes) - 1}-{name}").take
-    take.restype = None
-    return take
+    return compile_library(source, f"leapfrog-{data.dim}d-q{len(line.nodes) - 1}-{name}")

@@ -1,138 +1,121 @@
 """The compiled leapfrog steps, for continuous elements on quadrilaterals and hexahedra.
 
-The field is kept in units of its expected size, and forces in units of the largest mass over τ².
-So any physical units fit into single precision.
+The field is kept in units of its expected size, so that any physical units fit into single
+precision.
 """
 
 from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
-from mpi4py import MPI
 from scipy.sparse import csr_array
 
 from wavegc.arrays import Array, Indices, Values, Vector
-from wavegc.collective import together
 from wavegc.kernels.explicit.boundary import BoundaryNodes
-from wavegc.kernels.explicit.coefficients import (
-    CURVED,
-    DAMPED,
-    STRETCHED,
-    CellData,
-    batch_coefficients,
-)
-from wavegc.kernels.explicit.filters import FilterVariables
-from wavegc.kernels.explicit.placement import EMPTY, Placement, in_batches
-from wavegc.kernels.explicit.program import (
-    BoundaryArguments,
-    SparseRows,
-    StepArguments,
-    StepsToTake,
-    compile_steps,
-    lane_count,
-)
-from wavegc.kernels.explicit.sharing import SharedNodes
-from wavegc.kernels.layout import aligned
+from wavegc.kernels.explicit.coefficients import DAMPED
+from wavegc.kernels.explicit.program import AWAKE, REACHED, SparseRows, StepsToTake
+from wavegc.kernels.explicit.stiffness import CompiledStiffness
 from wavegc.solvers.explicit.recurrence import RecurrenceData
 from wavegc.solvers.explicit.slab import OnDemand
-
-_ASLEEP, _AWAKE, _REACHED = 0, 1, 2  # `Activity` in arguments.hpp
 
 
 class CompiledRecurrence:
     """Implements `Recurrence`. Cells are skipped until the field near them exceeds `threshold`."""
 
-    def __init__(
-        self, V: Any, cells: CellData, real: Any, threshold: float, data: RecurrenceData
-    ) -> None:
-        comm, update, self._real, self._size = V.mesh().comm, data.update, real, data.size
-        self._has_layer, self._arrays = cells.layer is not None, []
-        with together(comm):
-            lanes = lane_count(V.block_size * cells.points, real)
-        self._shared = shared = SharedNodes(V, cells.nodes)
-        self._placement = placement = Placement.of(
-            cells.nodes, shared.owned, shared.total, lanes, V.block_size
-        )
-        least_gain = np.delete(update.gain.multiples, update.driven)
-        least_gain = comm.allreduce(
-            least_gain.min(where=least_gain > 0, initial=np.inf), op=MPI.MIN
-        )
-        self._stiffness = 1 / least_gain if least_gain < np.inf else 1.0
-        self._boundary = boundary = BoundaryNodes(update, shared, placement, self._stiffness, real)
+    def __init__(self, K: CompiledStiffness, threshold: float, data: RecurrenceData) -> None:
+        self._K, self._vectors, self._size, self._step = K, K.vectors, data.size, data.step
+        vectors, placement, update = K.vectors, K.vectors.placement, data.update
+        self._arrays: list[Values] = []
+        self._boundary = BoundaryNodes(update, vectors.shared, placement, K.unit, vectors.real)
+        self._filters, layer = K.filters.at_rest(), K.cells.layer
 
-        self.u, self._momentum = self.own(None), self.own(None)
+        self.u, self._momentum = vectors.zeros(), vectors.zeros()
         self._activity = np.zeros(len(placement.block_cells), np.uint8)
-        self._gain = self._by_slot(update.gain.multiples * self._stiffness, 0)
-        keep = self._by_slot(update.keep.multiples, 1)
-        self._call = StepArguments(
+        self._gain = vectors.by_slot(update.gain.multiples * K.unit)
+        keep = vectors.by_slot(update.keep.multiples, 1)
+        apart = placement.slots[self._boundary.nodes]
+        self._gain[apart], keep[apart] = 0, 1
+        self._records = K.records.copy()
+        is_damped = np.any(keep.reshape(len(self._activity), -1) != 1, axis=1)
+        self._records[: len(is_damped), 0] |= DAMPED * is_damped
+
+        rows = np.flatnonzero(np.diff(data.sources.indptr))
+        nodes = rows // placement.components
+        units = data.size * np.where(np.isin(nodes, update.driven), 1, K.unit)
+        sources, receivers = csr_array(data.sources[rows] / units[:, None]), data.receivers
+        self._call = K.arguments(
+            self._records,
             u=self.u.ctypes.data,
             momentum=self._momentum.ctypes.data,
+            filters=self._filters.ctypes.data,
             gain=self._gain.ctypes.data,
-            keep=self._address(keep),
+            keep=self._address(keep) if is_damped.any() else None,
             activity=self._activity.ctypes.data,
-            strides=placement.strides,
             threshold=threshold,
-            shift=cells.layer.alpha * data.step / 2 if cells.layer else 0,
-            receivers=self._sparse_rows(
-                data.receivers * data.size, placement.row_places(data.receivers.indices)
-            ),
-            boundary=BoundaryArguments(
-                count=len(boundary.nodes),
-                sent_count=boundary.arrays["sent"].size,
-                driven_count=len(boundary.arrays["driven_places"]),
-                messages=boundary.exchange.messages,
-                **{name: array.ctypes.data for name, array in boundary.arrays.items()},
-            ),
+            half_step=data.step / 2,
+            alpha=layer.alpha if layer else 0,
+            source_places=self._address(placement.row_places(rows)),
+            sources=self._sparse(sources, sources.indices),
+            receivers=self._sparse(receivers * data.size, placement.row_places(receivers.indices)),
+            boundary=self._boundary.arguments(),
         )
-        is_damped = np.any(keep.reshape(-1, placement.block_slots) != 1, axis=1)
-        self._watched = np.concatenate(
-            [self._add_cells(cells, data.step, is_damped), self._add_sources(data), shared.nodes]
-        )
-        self._wake_watched()
+        # Blocks that get forces from outside the sweep never sleep.
+        watched = np.concatenate([K.early_nodes, nodes, vectors.shared.nodes])
+        self._watched = np.unique(placement.blocks(watched))
+        self._wake(self._watched)
 
     def own(self, vector: Vector | None) -> Values:
-        own = aligned(self._placement.slot_count * self._placement.components, self._real)
-        if vector is not None:
-            self._add_to(own, self._with_ghosts(vector))
-        return own
+        vectors = self._vectors
+        return vectors.zeros() if vector is None else vectors.of_rows(vector, self._size)
 
     def rows(self, own: Values) -> Vector:
-        placement = self._placement
-        places = placement.places(slice(self._shared.owned))
-        rows = np.empty((len(places), placement.components))
-        for c in range(placement.components):
-            rows[:, c] = own[c * placement.block_slots :].take(places)
-        rows *= self._size
-        return rows.ravel()
+        return self._vectors.rows(own, self._size)
 
     def carried(self) -> Vector:
-        owned, boundary = self._shared.owned, self._boundary
-        carried = self.rows(self._momentum).reshape(owned, self._placement.components)
-        carried *= self._gain[self._placement.slots[:owned], None]
-        ours = boundary.nodes < owned
-        carried[boundary.nodes[ours]] = boundary.carried[ours].astype(float) * self._size
-        return carried.ravel()
+        return self.rows(self._carried())
+
+    def energy(self, exact: tuple[Values, Values] | None) -> float:
+        """½ uᵀKu + ½ vᵀMv for the given u and v, or else half a step ago.
+
+        Between two steps, the mean of a mode with sin θ = Ωτ/2 is too small by cos θ. One more
+        term of the series for 1 / cos² θ leaves an error of order θ⁴.
+        """
+        K, vectors = self._K, self._vectors
+        if exact:
+            u, increment = exact[0], exact[1] * self._step
+        else:
+            u, increment = vectors.copy(self.u), self._carried()
+            u -= increment / 2
+        vectors.scaled(increment, np.sqrt(K.masses))
+        twice = K.mass_unit / self._step**2 * vectors.dot(increment, increment)
+        del increment
+        force = K.force(u)
+        twice -= K.unit * vectors.dot(u, force)
+        if not exact:
+            force = vectors.scaled(vectors.summed(force), K.inverse_roots())
+            twice += (K.unit * self._step / 2) ** 2 / K.mass_unit * vectors.dot(force, force)
+        return float(twice / 2 * self._size**2)
 
     def auxiliary(self) -> Mapping[str, Array]:
-        return OnDemand({"pml": self._filters.stored} if self._has_layer else {})
+        stored = partial(self._K.filters.stored, self._filters)
+        return OnDemand({"pml": stored} if self._K.cells.layer else {})
 
     def reset(self, auxiliary: Mapping[str, Array]) -> None:
-        for array in self.u, self._momentum, self._boundary.carried, self._activity:
+        for array in self.u, self._momentum, self._boundary.carried, self._activity, self._filters:
             array[:] = 0
-        self._filters.restore(auxiliary.get("pml"))
-        self._wake_watched()
+        if "pml" in auxiliary:
+            self._K.filters.restore(auxiliary["pml"], self._filters)
+        self._wake(self._watched)
 
     def add(self, u: Vector, carried: Vector) -> None:
-        self._add_to(self.u, self._with_ghosts(u))
-        local = self._with_ghosts(carried)
-        self._boundary.carried += local[self._boundary.nodes] / self._size
-        gain = self._gain[self._placement.slots, None]
-        self._add_to(
-            self._momentum, np.divide(local, gain, out=np.zeros_like(local), where=gain > 0)
-        )
+        self.u += self.own(u)
+        own, boundary, gain = self.own(carried), self._boundary, self._gain
+        boundary.carried += own[boundary.arrays["places"]].reshape(boundary.carried.shape)
+        inverse = np.divide(1, gain, out=np.zeros_like(gain), where=gain > 0)
+        self._momentum += self._vectors.scaled(own, inverse)
         for vector in self.u, self._momentum:
             self._wake(np.flatnonzero(vector.reshape(len(self._activity), -1).any(axis=1)))
 
@@ -144,94 +127,20 @@ class CompiledRecurrence:
         arrays = np.ascontiguousarray(amplitudes), samples, np.ascontiguousarray(weights), addresses
         counts = *amplitudes.shape, sampled.start, sampled.step, len(sums)
         plan = StepsToTake(*counts, *(array.ctypes.data for array in arrays))
-        self._take(ctypes.byref(self._call), ctypes.byref(plan))
+        self._K.kernel.take(ctypes.byref(self._call), ctypes.byref(plan))
         return samples
 
-    def _add_cells(self, cells: CellData, step: float, is_damped: Indices) -> Indices:
-        """Batch the cells, and compile for them. Returns the nodes that listed cells act on.
-
-        Cells at other ranks and at moving walls are listed, so that their forces come first.
-        """
-        placement, comm, call = self._placement, self._shared.comm, self._call
-        nodes, kinds = cells.nodes.reshape(cells.count, cells.points), cells.kinds()
-        is_early = np.zeros(self._shared.total, dtype=bool)
-        is_early[self._shared.nodes] = is_early[self._boundary.driven] = True
-        early, lanes = np.flatnonzero(is_early[nodes].any(axis=1)), placement.block_cells.shape[1]
-        swept = np.where(np.isin(placement.block_cells, early), EMPTY, placement.block_cells)
-        late = np.setdiff1d(np.arange(cells.count), np.append(swept, early))
-        first, second = in_batches(early, kinds, lanes), in_batches(late, kinds, lanes)
-        listed = np.vstack([first, second])
-        batches = np.vstack([swept, listed])
-
-        separable = not comm.allreduce(
-            np.any((kinds >= STRETCHED) & (kinds & CURVED > 0)), op=MPI.LOR
-        )
-        kinds = np.bitwise_or.reduce(kinds[batches], axis=1)
-        scale = -1 / self._stiffness
-        coefficients, starts = batch_coefficients(
-            cells, batches, kinds, self._real, scale=scale, step=step, separable=separable
-        )
-        self._filters = FilterVariables(cells, batches, kinds, separable, self._real)
-        everywhere = set().union(*comm.allgather(set(kinds.tolist())))
-        with together(comm):
-            self._take = compile_steps(cells, everywhere, separable, lanes, self._real)
-
-        records = np.stack(
-            [kinds % STRETCHED, kinds // STRETCHED, starts, self._filters.starts], axis=1
-        )
-        records[: len(swept), 0] |= DAMPED * is_damped
-        listed_nodes = nodes[np.where(listed == EMPTY, listed[:, :1], listed)].swapaxes(1, 2)
-        call.coefficients, call.filters = (
-            self._address(coefficients),
-            self._filters.values.ctypes.data,
-        )
-        call.blocks, call.listed = self._address(records), self._address(records[len(swept) :])
-        call.listed_places = self._address(placement.places(listed_nodes).astype(np.int32))
-        call.block_count, call.interface_count, call.listed_count = (
-            len(swept),
-            len(first),
-            len(listed),
-        )
-        return nodes[early].ravel()
-
-    def _add_sources(self, data: RecurrenceData) -> Indices:
-        """Returns the nodes that they act on."""
-        rows = np.flatnonzero(np.diff(data.sources.indptr))
-        nodes = rows // self._placement.components
-        units = data.size * np.where(np.isin(nodes, data.update.driven), 1, self._stiffness)
-        sources = csr_array(data.sources[rows] / units[:, None])
-        self._call.sources = self._sparse_rows(sources, sources.indices)
-        self._call.source_places = self._address(self._placement.row_places(rows))
-        return nodes
-
-    def _wake_watched(self) -> None:
-        """Blocks that get forces from outside the sweep never sleep."""
-        self._wake(self._placement.blocks(self._watched))
-        if not self._placement.strides:
-            self._activity[:] = _REACHED
+    def _carried(self) -> Values:
+        carried = self._vectors.scaled(self._momentum.copy(), self._gain)
+        carried[self._boundary.arrays["places"]] = self._boundary.carried.ravel()
+        return carried
 
     def _wake(self, blocks: Indices) -> None:
-        self._activity[blocks] = np.maximum(self._activity[blocks], _AWAKE)
+        self._activity[blocks] = np.maximum(self._activity[blocks], AWAKE)
+        if not self._vectors.placement.strides:  # Without a lattice, no block has neighbours.
+            self._activity[:] = REACHED
 
-    def _by_slot(self, values: Vector, elsewhere: float) -> Values:
-        """A value for each owned node, as the sweep reads it. Boundary nodes have `elsewhere`."""
-        slots, by_slot = self._placement.slots, aligned(self._placement.slot_count, self._real)
-        by_slot[:] = elsewhere
-        by_slot[slots[slots >= 0]] = self._shared.with_ghosts(values)[slots >= 0]
-        by_slot[slots[self._boundary.nodes]] = elsewhere
-        return by_slot
-
-    def _with_ghosts(self, vector: Vector) -> Array:
-        return self._shared.with_ghosts(vector.reshape(-1, self._placement.components))
-
-    def _add_to(self, own: Values, local: Array) -> None:
-        placement = self._placement
-        nodes = np.flatnonzero(placement.slots >= 0)
-        places = placement.places(nodes)
-        for c in range(placement.components):
-            own[c * placement.block_slots :][places] += local[nodes, c].astype(float) / self._size
-
-    def _sparse_rows(self, matrix: csr_array, columns: Indices) -> SparseRows:
+    def _sparse(self, matrix: csr_array, columns: Indices) -> SparseRows:
         arrays = matrix.indptr.astype(np.int64), columns.astype(np.int64), matrix.data
         return SparseRows(matrix.shape[0], *map(self._address, arrays))
 

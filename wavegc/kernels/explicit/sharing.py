@@ -31,16 +31,6 @@ class SharedNodes:
             )
         self.nodes: Indices = np.unique(np.concatenate([np.empty(0, int), *self.by_rank.values()]))
 
-    def with_ghosts(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Values [node, ...] of the owned nodes, followed by the ghosts'. Collective."""
-        if self.comm.size == 1:
-            return values
-        local = np.zeros((self.total, *values.shape[1:]), values.dtype)
-        local[: self.owned] = values
-        for ghosts, theirs in self.from_owners(lambda nodes: values[nodes]):
-            local[ghosts] = theirs
-        return local
-
     def from_owners(self, values_of: Any) -> list[tuple[Indices, NDArray[Any]]]:
         """Groups of ghosts, each with what `values_of(nodes)` gives on their owner. Collective."""
         parcels: list[Any] = [None] * self.comm.size

@@ -1,7 +1,8 @@
 // What the leapfrog kernel is handed. recurrence.py has the same structures.
 //
 // Vectors are stored in blocks. A block holds the nodes of `lanes` cells that are neighbours along
-// x, without their upper faces, as [component][node][lane]. A place is an index into such a vector.
+// x, without their upper faces, as [component][y][z][x][lane]. Blocks follow in the same order of
+// axes. A place is an index into such a vector.
 #pragma once
 
 #include "../tensor.hpp"
@@ -48,14 +49,14 @@ struct BoundaryArguments {
 template <class Real>
 struct StepArguments {
     Real *u, *momentum, *filters;
-    const Real *gain, *keep, *coefficients;
+    const Real *gain, *keep, *coefficients;  // Without a gain, `momentum` only collects -K u.
     const BatchRecord *blocks, *listed;
-    const std::int32_t* listed_places;  // [batch][node][lane]
+    const std::int32_t* listed_places;  // [batch][line along x][node][lane]
     Activity* activity;
     std::int64_t block_count, interface_count, listed_count;
     std::int64_t strides[3];  // from a block to the next along each axis
     double threshold;
-    double shift;  // α τ / 2 of the matched layers
+    double half_step, alpha;  // τ / 2, and α of the matched layers
     const std::int64_t* source_places;
     SparseRows<double> sources, receivers;  // by place and term, and by receiver and place
     BoundaryArguments<Real> boundary;

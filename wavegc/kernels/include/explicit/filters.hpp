@@ -21,18 +21,19 @@ INLINE Vec filtered(Vec g, Vec& w, Vec e, Vec reciprocal) {
 // nodes: slot 0 on its slopes, slot 1 on its forces. They lie as [slot][line][component][node].
 template <class S>
 struct LineFilters {
+    using Real = typename S::Real;
     using Vec = typename S::Vec;
     static constexpr int n = S::n, size = S::components * power(n, S::dim);
     Vec* state[S::dim];  // null where the axis is not stretched
     Vec e[S::dim][n], reciprocal[S::dim][n];
 
-    INLINE LineFilters(int stretched, const Vec* damping, Vec* filters, typename S::Real a) {
+    INLINE LineFilters(int stretched, const Vec* damping, Vec* filters, Real half_step, Real a) {
         for (int axis = 0; axis < S::dim; ++axis) {
             state[axis] = stretched >> axis & 1 ? filters : nullptr;
             if (!state[axis]) continue;
             UNROLL for (int i = 0; i < n; ++i) {
-                e[axis][i] = -damping[i];
-                reciprocal[axis][i] = 1 / (1 + a + damping[i]);
+                e[axis][i] = -half_step * damping[i];
+                reciprocal[axis][i] = 1 / (1 + a - e[axis][i]);
             }
             damping += n, filters += 2 * size;
         }
@@ -51,23 +52,29 @@ struct LineFilters {
 // slots multiply the fluxes, and the last divides the force. They lie as [slot][point][component].
 template <class S>
 struct PointFilters {
+    using Real = typename S::Real;
     using Vec = typename S::Vec;
     static constexpr int dim = S::dim, components = S::components, points = power(S::n, dim);
     Vec* state[dim];  // null where the axis is not stretched
-    const Vec* e[dim];
-    typename S::Real a;
+    const Vec* d[dim];
+    Real half_step, a;
 
-    INLINE PointFilters(int stretched, const Vec* damping, Vec* filters, typename S::Real a) : a(a) {
+    INLINE PointFilters(int stretched, const Vec* damping, Vec* filters, Real half_step, Real a)
+        : half_step(half_step), a(a) {
         for (int axis = 0; axis < dim; ++axis) {
             state[axis] = stretched >> axis & 1 ? filters : nullptr;
-            e[axis] = damping;
+            d[axis] = damping;
             if (state[axis]) damping += points, filters += (dim + 1) * points * components;
         }
     }
 
     INLINE void divide_gradient(int point, Vec (&gradient)[components][dim]) const {
         UNROLL for (int axis = 0; axis < dim; ++axis) {
-            if (state[axis]) divide(axis, axis, point, &gradient[0][axis], dim);
+            if (!state[axis]) continue;
+            const Vec e = half_step * d[axis][point], reciprocal = 1 / (1 + a + e);
+            Vec* w = state[axis] + (axis * points + point) * components;
+            UNROLL for (int c = 0; c < components; ++c)
+                gradient[c][axis] = filtered(gradient[c][axis], w[c], -e, reciprocal);
         }
     }
 
@@ -75,29 +82,26 @@ struct PointFilters {
         const Vec reciprocal = Vec{} + 1 / (1 + a);
         UNROLL for (int axis = 0; axis < dim; ++axis) {
             if (!state[axis]) continue;
+            const Vec e = half_step * d[axis][point];
             UNROLL for (int j = 0; j < dim; ++j) {
                 if (j == axis) continue;
                 Vec* w = state[axis] + (j * points + point) * components;
                 UNROLL for (int c = 0; c < components; ++c)
-                    flux[c][j] = filtered(flux[c][j], w[c], e[axis][point], reciprocal);
+                    flux[c][j] = filtered(flux[c][j], w[c], e, reciprocal);
             }
         }
     }
 
-    INLINE void divide_force(Vec (&force)[components][points]) const {
+    // On a line along x.
+    INLINE void divide_force(int c, int line, Line<Vec, S::n>& force) const {
         for (int axis = 0; axis < dim; ++axis) {
             if (!state[axis]) continue;
-            for (int point = 0; point < points; ++point)
-                divide(axis, dim, point, &force[0][point], points);
+            UNROLL for (int i = 0, point = line; i < S::n; ++i, point += points / S::n) {
+                Vec& w = state[axis][(dim * points + point) * components + c];
+                const Vec e = half_step * d[axis][point];
+                force.at[i] = filtered(force.at[i], w, -e, 1 / (1 + a + e));
+            }
         }
-    }
-
-private:
-    INLINE void divide(int axis, int slot, int point, Vec* g, int stride) const {
-        const Vec damping = e[axis][point], reciprocal = 1 / (1 + a + damping);
-        Vec* w = state[axis] + (slot * points + point) * components;
-        UNROLL for (int c = 0; c < components; ++c)
-            g[c * stride] = filtered(g[c * stride], w[c], -damping, reciprocal);
     }
 };
 

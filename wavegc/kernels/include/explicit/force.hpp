@@ -1,10 +1,11 @@
-// The force in a batch of cells: their nodal values u become -K u, in place.
+// The force -K u in a batch of cells.
 // coefficients.py describes the data, in which the moduli carry the sign.
 #pragma once
 
 #include <type_traits>
 
 #include "filters.hpp"
+#include "uniform_solid.hpp"
 
 // The stiffness matrix of a line. It takes the line's middle value away first, so that a constant
 // gives no force at all. Otherwise the matrix's rounding would shift the speed of long waves.
@@ -44,6 +45,8 @@ class CellForce {
     static constexpr int dim = S::dim, n = S::n, components = S::components;
     static constexpr int points = power(n, dim);
     static constexpr bool by_lines = layer && S::separable, by_points = layer && !S::separable;
+    static constexpr bool is_uniform_solid = dim == 3 && n % 2 == 0 && S::isotropic &&
+                                             !(layer || curved || varying || S::reaction);
     using Values = Vec[components][points];
     using Nodes = Line<Vec, n>;
     using Filters = std::conditional_t<by_lines, LineFilters<S>,
@@ -57,32 +60,27 @@ class CellForce {
 
     const Vec *geometry, *moduli, *reaction;
     const Filters filters;
+    const BatchNodes<S> nodes;
 
 public:
-    INLINE CellForce(const StepArguments<Real>& call, const BatchRecord& batch)
+    INLINE CellForce(const StepArguments<Real>& call, const BatchRecord& batch, BatchNodes<S> nodes)
         : geometry(reinterpret_cast<const Vec*>(call.coefficients) + batch.coefficients),
           moduli(geometry + (curved ? points * dim * dim : dim)),
           reaction(moduli + (varying ? points : 1) * Material::moduli),
           filters(batch.stretched, reaction + (S::reaction ? points : 0),
-                  reinterpret_cast<Vec*>(call.filters) + batch.filters, Real(call.shift)) {}
+                  reinterpret_cast<Vec*>(call.filters) + batch.filters, Real(call.half_step),
+                  Real(call.alpha * call.half_step)),
+          nodes(nodes) {}
 
-    INLINE void operator()(Values& u) const {
-        Vec restoring[components][S::reaction ? points : 1];
-        if constexpr (S::reaction) {
-            for (int at = 0; at < components * points; ++at)
-                restoring[at / points][at % points] = reaction[at % points] * u[at / points][at % points];
-        }
+    INLINE void operator()() const {
+        Values force;
         if constexpr (S::laplacian && !curved && !by_points) {
-            Vec sum[points];
-            laplacian<dim - 1>(u[0], sum);
+            laplacian<dim - 1>(force[0]);
+        } else if constexpr (is_uniform_solid) {
+            UniformSolid<S>(geometry, moduli[0], moduli[1])(nodes);
         } else {
             Vec* slopes[dim];
-            slice<0>(u, slopes, 0);
-        }
-        if constexpr (by_points) filters.divide_force(u);
-        if constexpr (S::reaction) {
-            for (int at = 0; at < components * points; ++at)
-                u[at / points][at % points] += restoring[at / points][at % points];
+            slice<0>(force, slopes, 0);
         }
     }
 
@@ -93,54 +91,75 @@ private:
         if constexpr (by_lines) filters.divide(axis, slot, line, component, values);
     }
 
+    // The last work on a line along x, once the cell's fluxes have all acted on it.
+    INLINE void finish(int c, int line, Nodes force) const {
+        if constexpr (by_points) filters.divide_force(c, line, force);
+        if constexpr (S::reaction) {
+            const Nodes u = nodes.along_x(c, line);
+            UNROLL for (int i = 0; i < n; ++i)
+                force.at[i] += reaction[line + i * stride(0)] * u.at[i];
+        }
+        nodes.add_force(c, line, force);
+    }
+
     // On cells along the axes, a Laplacian is a sum over lines that do not depend on each other.
     template <int axis>
-    INLINE void laplacian(Vec* u, Vec* sum) const {
+    INLINE void laplacian(Vec* sum) const {
         bool plain = !varying;
         if constexpr (by_lines) plain = plain && !filters.state[axis];
-        if (plain) laplacian_lines<axis, true>(u, sum);
-        else laplacian_lines<axis, false>(u, sum);
-        if constexpr (axis > 0) laplacian<axis - 1>(u, sum);
+        if (plain) laplacian_lines<axis, true>(sum);
+        else laplacian_lines<axis, false>(sum);
+        if constexpr (axis > 0) laplacian<axis - 1>(sum);
     }
 
     template <int axis, bool plain>
-    INLINE void laplacian_lines(Vec* u, Vec* sum) const {
+    INLINE void laplacian_lines(Vec* sum) const {
         constexpr int step = stride(axis);
         const Vec metric = geometry[axis] * geometry[axis];
         const Vec factor = varying ? metric : metric * moduli[0];
         ROLLED for (int line = 0; line < points / n; ++line) {
             const int first = line / step * step * n + line % step;
+            if constexpr (axis == 1) nodes.template prefetch<points / n>(line);
             Vec scale = varying ? factor : factor * face_weights.at[line];
-            Nodes y = Nodes::template read<step>(u + first);
+            Nodes y = axis == 0 ? nodes.along_x(0, line)
+                                : nodes.template across<step>(0, first % stride(0), first / stride(0));
             if constexpr (plain) {
                 y = K * y;
             } else {
                 y = D * y;
                 filter(axis, 0, line, 0, y);
                 UNROLL for (int i = 0; i < n; ++i)
-                    y.at[i] *= varying ? scale * moduli[first + i * step] : scale * line_weights.at[i];
+                    y.at[i] *= scale * (varying ? moduli[first + i * step] : Vec{} + line_weights.at[i]);
                 y = Dt * y;
                 filter(axis, 1, line, 0, y);
             }
             UNROLL for (int i = 0, at = first; i < n; ++i, at += step) {
-                const Vec force = plain ? scale * y.at[i] : y.at[i];
-                (axis ? sum : u)[at] = axis == dim - 1 ? force : sum[at] + force;
+                if constexpr (plain) y.at[i] *= scale;
+                if constexpr (axis < dim - 1) y.at[i] += sum[at];
+                if constexpr (axis > 0) sum[at] = y.at[i];
             }
+            if constexpr (axis == 0) finish(0, line, y);
         }
     }
 
     // Any law on any cell. This works on the cell, then on each of its planes, then on each of
     // their lines, and holds the slopes along one more axis at each level, so that they stay in the
-    // cache. slopes[a] points to those along axis a at the point `first`.
+    // cache. slopes[a] points to those along axis a at the point `first`. The values in u become
+    // the forces.
     template <int axis>
     INLINE void slice(Values& u, Vec* const (&slopes)[dim], int first) const {
         constexpr int step = stride(axis);
         Vec own[n * step][components];
+        if constexpr (axis == dim - 1) nodes.template prefetch<points / n>(first / n);
         for_lines<step>(first, [&](int line, int inner, int c) {
-            Nodes y = D * Nodes::template read<step>(u[c] + first + inner);
+            Vec* values = u[c] + first + inner;
+            const Nodes x = axis ? Nodes::template read<step>(values) : nodes.along_x(c, line);
+            Nodes y = D * x;
             filter(axis, 0, line, c, y);
-            UNROLL for (int i = 0; i < n; ++i)
+            UNROLL for (int i = 0; i < n; ++i) {
+                if constexpr (axis == 0) values[i * step] = x.at[i];
                 own[inner + i * step][c] = y.at[i];
+            }
         });
         ROLLED for (int i = 0; i < n; ++i) {
             Vec* deeper[dim];
@@ -153,8 +172,11 @@ private:
             Nodes y = Dt * Nodes::template read<step * components>(&own[inner][c]);
             filter(axis, 1, line, c, y);
             Vec* force = u[c] + first + inner;
-            UNROLL for (int i = 0; i < n; ++i)
-                force[i * step] = axis == dim - 1 ? y.at[i] : force[i * step] + y.at[i];
+            UNROLL for (int i = 0; i < n; ++i) {
+                if constexpr (axis < dim - 1) y.at[i] += force[i * step];
+                if constexpr (axis > 0) force[i * step] = y.at[i];
+            }
+            if constexpr (axis == 0) finish(c, line, y);
         });
     }
 
@@ -196,18 +218,19 @@ private:
 template <class S, int variant>
 __attribute__((noinline, flatten)) void force_of_variant(
     const StepArguments<typename S::Real>& call, const BatchRecord& batch,
-    typename S::Vec (&__restrict u)[S::components][power(S::n, S::dim)]) {
-    CellForce<S, bool(variant & 1), bool(variant & is_curved), bool(variant & is_varying)>(call, batch)(u);
+    const BatchNodes<S>& nodes) {
+    constexpr bool layer = variant & 1, curved = variant & is_curved, varying = variant & is_varying;
+    CellForce<S, layer, curved, varying>(call, batch, nodes)();
 }
 
 // Picks the batch's variant. S::variants has a bit for each that the model has: only those are
 // compiled.
-template <class S, int variant = 0, class Values>
+template <class S, int variant = 0>
 INLINE void cell_force(const StepArguments<typename S::Real>& call, const BatchRecord& batch,
-                       Values& u) {
+                       const BatchNodes<S>& nodes) {
     if constexpr (S::variants >> variant & 1) {
         if (variant == ((batch.kind & (is_curved | is_varying)) | (batch.stretched != 0)))
-            return force_of_variant<S, variant>(call, batch, u);
+            return force_of_variant<S, variant>(call, batch, nodes);
     }
-    if constexpr (variant < 7) cell_force<S, variant + 1>(call, batch, u);
+    if constexpr (variant < 7) cell_force<S, variant + 1>(call, batch, nodes);
 }

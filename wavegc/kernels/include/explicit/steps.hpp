@@ -8,8 +8,8 @@ class LeapfrogSteps {
     using Real = typename S::Real;
     using Vec = typename S::Vec;
     static constexpr int components = S::components, lanes = S::lanes;
-    static constexpr int points = power(S::n, S::dim), block_size = BlockSweep<S>::size;
-    static constexpr int next_component = BlockSweep<S>::nodes * lanes;  // in places
+    static constexpr int points = power(S::n, S::dim), block_size = BatchNodes<S>::size;
+    static constexpr int next_component = BatchNodes<S>::nodes * lanes;  // in places
 
     const StepArguments<Real>& call;
     const BoundaryArguments<Real>& boundary = call.boundary;
@@ -34,10 +34,20 @@ public:
         }
     }
 
+    void add_forces() const {
+        FlushDenormals flush;
+        listed_forces(0, call.listed_count);
+        BlockSweep<S>{call}();
+    }
+
 private:
     // The cells that have no place in the blocks' order find their nodes in a list.
     void listed_forces(std::int64_t first, std::int64_t last) const {
-        Vec values[components][points];
+        constexpr int lines = BatchNodes<S>::lines;
+        Vec values[components][points];  // with x contiguous
+        std::ptrdiff_t starts[lines];
+        for (int line = 0; line < lines; ++line) starts[line] = line * S::n;
+        const BatchNodes<S> nodes{values[0], values[0], starts, points, true, 0, values[0]};
         for (std::int64_t batch = first; batch < last; ++batch) {
             const std::int32_t* places = call.listed_places + batch * points * lanes;
             for (int point = 0; point < points; ++point) {
@@ -46,7 +56,7 @@ private:
                                               std::make_integer_sequence<int, lanes>{});
                 }
             }
-            cell_force<S>(call, call.listed[batch], values);
+            cell_force<S>(call, call.listed[batch], nodes);
             for (int point = 0; point < points; ++point) {
                 UNROLL for (int lane = 0; lane < lanes; ++lane) {
                     Real* momentum = call.momentum + places[point * lanes + lane];

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from wavegc.arrays import Array, Vector
 from wavegc.solvers.core.slab import State
-from wavegc.solvers.core.system import System, energy
+from wavegc.solvers.core.system import System
 
 SERIES = "energy"  # of a state: the rows (step, time, energy) that have been measured
 SPACING = 1.2  # between the steps that are measured, so that a long run has few
@@ -46,7 +46,7 @@ class GrowthCheck:
         is_due = state.steps >= max(last + self._stride, SPACING * last)
         if not (last > 0 if is_last else is_due):
             return False
-        value = energy(self._system.operators, state.fields["u"], state.fields["v"])
+        value = state.energy(self._system.operators)
         self.samples = np.vstack([self.samples, [state.steps, state.time, value]])
         return True
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from wavegc.arrays import Array, Vector
 from wavegc.solvers.core.legendre import evaluate
+from wavegc.solvers.core.system import Operators, energy
 
 # A sample that misses a slab's end by this share of the time, through rounding, is on that end.
 ROUNDING = 1e-12
@@ -33,6 +34,12 @@ class State:
     @classmethod
     def initial(cls, u: Vector, v: Vector, time: float = 0.0) -> State:
         return cls(time, 0, 0, {"u": u, "v": v})
+
+    def energy(self, operators: Operators) -> float:
+        """Collective."""
+        if self.measure_energy:
+            return self.measure_energy()
+        return energy(operators, self.fields["u"], self.fields["v"])
 
 
 class TimeSlab(Protocol):

@@ -172,5 +172,7 @@ def energy(operators: Operators, u: Vector, v: Vector) -> float:
     """½ vᵀMv + ½ uᵀKu."""
     if isinstance(operators, OwnEnergy):
         return operators.energy(u, v)
+    if not operators.comm.allreduce(int(u.any() or v.any())):
+        return 0.0  # Then no kernel need be built for K.
     local = v @ operators.product(1, 0, 0, v) + u @ operators.product(0, 0, 1, u)
     return float(operators.comm.allreduce(float(local)) / 2)

@@ -191,7 +191,7 @@ def test_a_run_resumes_on_other_numbers_of_ranks(kind, shared_tmp):
     elif kind == "Gmsh":
         case = shot("elastic", source=[], initial={"u": bump("elastic", 2)})
         case |= {"mesh": {"file": "round-quadrilateral9.msh"}, "boundary": {"default": "absorbing"}}
-        case["receivers"]["positions"] = [[1.0, 0.7]]
+        case["receivers"]["positions"] = [[1.2, 0.9]]
     for ranks, steps, name in (
         (1, None, "whole"),
         (3, 5, "parts"),

@@ -20,7 +20,6 @@ from wavegc.run.settings import choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.failure import NOT_FINITE, SolveError
 from wavegc.solvers.core.slab import PolynomialSlab, State
-from wavegc.solvers.core.system import energy
 from wavegc.space.error_norms import ErrorMeter
 
 if TYPE_CHECKING:
@@ -76,7 +75,7 @@ def set_up(
 
 def energy_of(model: Model, state: State) -> float:
     """½ vᵀMv + ½ uᵀKu, which is finite in any state that is worth keeping."""
-    value = float(energy(model.system.operators, state.fields["u"], state.fields["v"]))
+    value = state.energy(model.system.operators)
     if not math.isfinite(value):
         raise SolveError(f"step {state.steps} (t = {state.time:g}): {NOT_FINITE}.")
     return value

@@ -17,7 +17,7 @@ from wavegc.solvers.core.system import System, energy, signal_sum
 from wavegc.solvers.core.vectors import VectorPasses
 
 # Chosen for their cost. With even steps, the phase error is sampled on every sixth, and the
-# correction on every third where a step is a single solve.
+# correction on every third where a step is one solve or two.
 PHASE_STRIDE, CORRECTION_STRIDE = 6, 3
 # Empirical. Each change of the step size starts a free wave, and those of a step that shrinks and
 # grows again partly cancel. The limit is for a step that is cut very short, as the last may be.
@@ -31,7 +31,7 @@ class ErrorEstimator:
     def __init__(self, system: System, stages: int, liftings: int, even: bool) -> None:
         self.system, self.stages, self.liftings = system, stages, liftings
         self.phase_stride = PHASE_STRIDE if even else 1
-        self.stride = CORRECTION_STRIDE if even and stages <= 2 else 1
+        self.stride = CORRECTION_STRIDE if even and stages <= 4 else 1
         self.passes = VectorPasses(system.operators.comm)
         self.mass = system.operators.diagonal(1, 0, 0).real.copy()
         m, J = stages, integration(stages + 4).astype(float)

@@ -33,18 +33,24 @@ extern "C" void scatter(long n, long parts, const std::int32_t *rows, const void
     (parts == 1 ? scatter<Number<1>> : scatter<Number<2>>)(n, rows, from, to);
 }
 
-// out[k] = Σ weights[k][j] in[j], where an output has its numbers `stride` apart. The inputs are
-// read from memory once, and not at all where their weights are zero.
+// out[k] = Σ weights[k][j] in[j], where an output has its numbers `stride` apart, and input j
+// has them `strides[j]` apart, which is 1 or 2. The inputs are read from memory once, and not at
+// all where their weights are zero.
 extern "C" void combine(long n, long outputs, long inputs, const double *weights,
-                        const double *const *in, double *const *out, long stride) {
+                        const double *const *in, const long *strides, double *const *out,
+                        long stride) {
     [[maybe_unused]] FlushDenormals guard;
     const auto run = [=](long first, auto length) {
         for (long k = 0; k < outputs; ++k) {
             double sum[length] = {};
             for (long j = 0; j < inputs; ++j) {
-                const double weight = weights[k * inputs + j], *from = in[j] + first;
+                const double weight = weights[k * inputs + j], *from = in[j] + first * strides[j];
                 if (weight == 0) continue;
-                _Pragma("omp simd") for (int i = 0; i < length; ++i) sum[i] += weight * from[i];
+                if (strides[j] == 1) {
+                    _Pragma("omp simd") for (int i = 0; i < length; ++i) sum[i] += weight * from[i];
+                } else {
+                    _Pragma("omp simd") for (int i = 0; i < length; ++i) sum[i] += weight * from[2 * i];
+                }
             }
             if (stride == 1) std::memcpy(out[k] + first, sum, sizeof sum);
             else for (int i = 0; i < length; ++i) out[k][(first + i) * stride] = sum[i];
@@ -72,16 +78,16 @@ extern "C" void add_parts(long n, const double *factor, const double *x, double 
 
 namespace {
 
-template <int parts>
-void subtract(long n, const double *const *f, const double *const *g, const double *weights,
-              double *out, double *sums) {
+template <int parts, class Mass>
+void subtract(long n, const double *const *f, Mass mass, const double *const *a,
+              const double *weights, double *out, double *sums) {
     [[maybe_unused]] FlushDenormals guard;
-    const double *f0 = f[0], *f1 = f[parts - 1], *g0 = g[0], *g1 = g[parts - 1];
+    const double *f0 = f[0], *f1 = f[parts - 1], *a0 = a[0], *a1 = a[parts - 1];
     double left = 0, taken = 0;
     _Pragma("omp simd reduction(+ : left, taken)") for (long i = 0; i < n; ++i) {
-        const double re = f0[i] - g0[i], im = f1[i] - g1[i];
+        const double g0 = mass(i) * a0[i], g1 = mass(i) * a1[i], re = f0[i] - g0, im = f1[i] - g1;
         left += weights[i] * (re * re + im * im);
-        taken += weights[i] * (g0[i] * g0[i] + g1[i] * g1[i]);
+        taken += weights[i] * (g0 * g0 + g1 * g1);
         out[parts * i] = re;
         out[parts * i + parts - 1] = im;
     }
@@ -90,8 +96,14 @@ void subtract(long n, const double *const *f, const double *const *g, const doub
 
 }  // namespace
 
-// out = f - g, with its parts side by side. The sums are the weighted squares of out and of g.
-extern "C" void subtract(long n, long parts, const double *const *f, const double *const *g,
-                         const double *weights, double *out, double *sums) {
-    (parts == 1 ? subtract<1> : subtract<2>)(n, f, g, weights, out, sums);
+// out = f - mass a, with its parts side by side, and a mass of 1 if that is null. The sums are the
+// weighted squares of out and of mass a.
+extern "C" void subtract(long n, long parts, const double *const *f, const double *mass,
+                         const double *const *a, const double *weights, double *out, double *sums) {
+    const auto with = [=](auto factor) {
+        if (parts == 1) subtract<1>(n, f, factor, a, weights, out, sums);
+        else subtract<2>(n, f, factor, a, weights, out, sums);
+    };
+    if (mass) with([=](long i) { return mass[i]; });
+    else with([](long) { return 1.0; });
 }

@@ -66,17 +66,19 @@ class VectorPasses:
         self._library = _library(comm)
 
     def combine(self, weights: Array, vectors: Iterable[Vector], out: Array) -> None:
-        """out = weights @ vectors. The rows of `out` are others, and need not be contiguous."""
+        """out = weights @ vectors. Both may be parts of complex vectors, but must not overlap."""
         weights = np.ascontiguousarray(weights, float)
         length, *counts, stride = map(
             ctypes.c_long, (out.shape[1], *weights.shape, out.strides[1] // 8)
         )
-        arrays = address(weights), _addresses(vectors), _addresses(out)
+        vectors = list(vectors)
+        strides = (ctypes.c_long * len(vectors))(*(vector.strides[0] // 8 for vector in vectors))
+        arrays = address(weights), _addresses(vectors), strides, _addresses(out)
         self._library.combine(length, *counts, *arrays, stride)
 
-    def joined(self, weights: Array, vectors: Array) -> Values:
+    def joined(self, weights: Array, vectors: Array | list[Vector]) -> Values:
         """`weights @ vectors` as one vector: real for one row of weights, and complex for two."""
-        parts = np.empty((vectors.shape[1], len(weights)))
+        parts = np.empty((len(vectors[0]), len(weights)))
         self.combine(weights, vectors, parts.T)
         return parts.view(complex if len(weights) == 2 else float)[:, 0]
 
@@ -91,12 +93,13 @@ class VectorPasses:
             ctypes.c_long(len(x)), address(number), address(x), address(parts[0]), imaginary
         )
 
-    def subtract(self, f: list[Vector], g: list[Vector], weights: Vector, out: Values) -> Array:
-        """out = f - g, given by their parts. Returns the weighted squared norms of out and g."""
+    def subtract(
+        self, f: list[Vector], mass: Vector | None, a: list[Vector], weights: Vector, out: Values
+    ) -> Array:
+        """out = f - mass · a, from their parts. Returns Σ weights |out|², and that of mass · a."""
         sums, sizes = np.zeros(2), map(ctypes.c_long, (len(out), len(f)))
-        self._library.subtract(
-            *sizes, _addresses(f), _addresses(g), *map(address, (weights, out, sums))
-        )
+        inputs = _addresses(f), None if mass is None else address(mass), _addresses(a)
+        self._library.subtract(*sizes, *inputs, *map(address, (weights, out, sums)))
         return sums
 
 

@@ -22,9 +22,8 @@ class AuxiliaryStages:
         passes: VectorPasses,
     ) -> None:
         self.variables, self.schur, self.tau, self.passes = variables, schur, tau, passes
-        z = variables.restore(stored)
-        self.basis = np.empty((1 + len(schur.T), len(z)))  # z at the start, then the coefficients
-        self.basis[0] = z
+        # z at the start, and then the coefficients so far
+        self.basis = [np.ascontiguousarray(variables.restore(stored), float)]
 
     def force(self, block: SchurBlock, weights: Array, basis: Array) -> Values:
         """Begin a block: the force on it, before its solve has changed u, v and a.
@@ -33,7 +32,7 @@ class AuxiliaryStages:
         """
         rows, schur = block.rows, self.schur
         earlier = np.hstack([schur.inverse[rows, :1], self.tau * schur.T[rows, : rows.start]])
-        self.block, self.z_known = block, self.passes.joined(earlier, self.basis[: 1 + rows.start])
+        self.block, self.z_known = block, self.passes.joined(earlier, self.basis)
         local = basis.take(self.variables.rows, axis=1)
         self.motion = [self.passes.joined(field, local) for field in weights]
         return self.variables.force(self.tau * block.shift, self.z_known, *self.motion)
@@ -45,8 +44,7 @@ class AuxiliaryStages:
         rate = self.variables.rate(
             s, self.z_known, u + s * change, v + change, a + change * (1 / s)
         )
-        for row, part in enumerate(self.block.split(rate), 1 + self.block.rows.start):
-            self.basis[row] = part
+        self.basis += self.block.split(np.ascontiguousarray(rate))
 
     def at_end(self) -> Array:
         weights = np.append(1, self.tau * self.schur.W[0])[None]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
 from math import inf, sqrt
 
 import numpy as np
@@ -15,6 +16,7 @@ from wavegc.solvers.galerkin.guess import StageGuess
 from wavegc.solvers.galerkin.tableau import Tableau
 from wavegc.solvers.shifted.methods import RefiningSolver, ShiftedSolver
 from wavegc.solvers.shifted.schur import SchurBlock
+from wavegc.solvers.shifted.stiffness import stiffness, takes_many_iterations
 
 # A guess must leave a residual below this share of its own inertial force. Then that force is about
 # the right-hand side without a guess, to which `rtol` refers.
@@ -31,6 +33,12 @@ class BlockSweep:
         self._guess = StageGuess(system.operators.comm, tableau)
         self._field = np.empty((2, system.operators.rows))
         self._rhs = np.empty(system.operators.rows, dtype=complex)
+        shift = tableau.schur.blocks[0].shift
+        self._guess_pays = cache(
+            lambda tau: takes_many_iterations(system, stiffness(system, tau * shift))
+        )
+        lumped = system.operators.lumped
+        self._mass = system.operators.diagonal(1, 0, 0).real.copy() if lumped else None
 
     def solve(
         self,
@@ -54,7 +62,7 @@ class BlockSweep:
             own = basis[scheme.unknowns][block.rows]
             self._passes.add_parts(1 / (tau * block.shift), change, own)
         del self._slab
-        if isinstance(solvers[0], RefiningSolver):
+        if isinstance(solvers[0], RefiningSolver) and self._guess_pays(tau):
             self._guess.record(end, basis)
         return iterations
 
@@ -68,16 +76,19 @@ class BlockSweep:
         if guess and isinstance(solver, RefiningSolver):
             self._passes.combine(*guess, own)
             own[:, fixed] = imposed
-            inertial = [operators.product(1, 0, 0, a) for a in own]
-            sums = self._passes.subtract(self._forces(block), inertial, solver.norm_weights, rhs)
+            a = [operators.product(1, 0, 0, row) if self._mass is None else row for row in own]
+            forces = self._forces(block)
+            sums = self._passes.subtract(forces, self._mass, a, solver.norm_weights, rhs)
             left, taken = operators.comm.allreduce(sums).tolist()
             if left < LARGEST_REMAINDER**2 * taken < inf:
                 return solver.refine(rhs, sqrt(left / taken))
         own[:] = 0
         own[:, fixed] = imposed
         forces = self._forces(block)
-        for force, a, part in zip(forces, own, block.split(rhs), strict=True):
-            part[:] = force - operators.product(1, 0, 0, a) if self._system.fixed_values else force
+        if self._system.fixed_values:
+            for force, row in zip(forces, own, strict=True):
+                force[:] -= operators.product(1, 0, 0, row)
+        self._passes.combine(np.eye(len(own)), forces, rhs.view(float).reshape(-1, len(own)).T)
         return solver.solve(rhs)
 
     def _forces(self, block: SchurBlock) -> list[Vector]:

@@ -15,10 +15,9 @@ from wavegc.solvers.core.system import ShiftedProduct, System
 from wavegc.solvers.core.vectors import Reordering, number_type
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
-from wavegc.solvers.shifted.stiffness import Stiffness, stiffness
+from wavegc.solvers.shifted.stiffness import Stiffness, stiffness, takes_many_iterations
 
 MASS_START_STIFFNESS = 8  # Below it the diagonal is so near the mass that a second start is a loss.
-SCHWARZ_STIFFNESS = 4  # Below it, with a lumped mass, the diagonal is the faster.
 LEAST_REDUCTION = 0.1  # after any guess, so that its errors cannot grow from step to step
 
 
@@ -39,8 +38,7 @@ class CellwiseOperators(Protocol):
 def schwarz_operators(system: System, stiff: Stiffness) -> CellwiseOperators | None:
     """The operators, if their preconditioner is to take the diagonal's place. Collective."""
     operators = system.operators
-    is_stiff = stiff.largest > SCHWARZ_STIFFNESS or not operators.lumped
-    if operators.comm.allreduce(len(stiff.outliers)) or not is_stiff:
+    if operators.comm.allreduce(len(stiff.outliers)) or not takes_many_iterations(system, stiff):
         return None
     return operators if isinstance(operators, CellwiseOperators) and operators.has_schwarz else None
 

@@ -11,6 +11,9 @@ from wavegc.solvers.core.system import System
 
 STIFF, WORTH_A_SOLVE = 3, 12  # times the typical ratio: to join the block, and to call for one
 LARGEST_SHARE, MOST_ROWS = 0.15, 20_000  # of all rows, and on one rank
+MILD = (
+    4  # Up to this largest ratio, the diagonal of a lumped system gains a digit in two iterations.
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,11 @@ class Stiffness:
     mean: float  # the factor by which a smooth solution's rounding errors grow in its residual
     outliers: Indices  # the rows of a few small cells, if they are to be solved for exactly
     largest: float  # of the other rows: about the condition number that the diagonal leaves
+
+
+def takes_many_iterations(system: System, stiff: Stiffness) -> bool:
+    """With the diagonal. Only then do a better preconditioner and a guess repay their cost."""
+    return stiff.largest > MILD or not system.operators.lumped
 
 
 def stiffness(system: System, s: complex) -> Stiffness:

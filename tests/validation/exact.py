@@ -26,8 +26,9 @@ def _wake(wavelet, t, travel_time, weight):
 
     The integrand is even and decays, so the midpoint rule converges faster than any power.
     """
-    step = np.arccosh(2 + 2 * t.max() / travel_time) / 1000
-    s = (np.arange(1000) + 0.5) * step
+    count = max(1000, 8 * len(t))  # The late times need as many as resolve the wavelet there.
+    step = np.arccosh(2 + 2 * t.max() / travel_time) / count
+    s = (np.arange(count) + 0.5) * step
     return wavelet(t[:, None] - travel_time * np.cosh(s)) @ weight(s) * step / (2 * np.pi)
 
 

@@ -80,7 +80,7 @@ def clocks(setting: Setting) -> list[tuple[Array, Array]]:
     """For each axis of a box: evenly spaced places, and the slowest wave's travel time to them."""
     depth = setting.depth_axis
     profile = setting.profiles[depth]
-    slowness, thickness = profile.slowness, np.diff(profile.edges)
+    slowness, thickness = profile.slowness(setting.dominant), np.diff(profile.edges)
     # Where sources or receivers stand in a slow pocket, all the waves pass through it.
     excess = [1.0]
     for points in setting.sources, setting.receivers[:: len(setting.receivers) // 256 + 1]:
@@ -91,10 +91,7 @@ def clocks(setting: Setting) -> list[tuple[Array, Array]]:
             ratios = 1 / (setting.material.speeds_at(points).slowest * slowness[rows])
             excess.append(np.mean(ratios**POWER) ** (1 / POWER))
     slowness = slowness * max(excess)
-    # No wave runs along a layer much thinner than a quarter of its length.
-    quarter = np.pi / 2 / (setting.dominant * slowness.max() * thickness[0])
-    window = int(np.clip(quarter, 1, len(slowness)))
-    lateral = np.convolve(slowness**2, np.full(window, 1 / window), "valid").max() ** 0.5
+    lateral = slowness.max()
     found = [(ends, lateral * (ends - ends[0])) for ends in setting.material.plain_box.T]
     if setting.surfaces:
         ways = map(setting.surfaces.lengths, range(depth))

@@ -13,6 +13,7 @@ from wavegc.accuracy.keys import Choice, earlier_choices, is_open, with_choices
 from wavegc.accuracy.layers import matched_layers
 from wavegc.accuracy.layouts import CellLayout, cheapest_layout
 from wavegc.accuracy.misfits import SpaceMisfits
+from wavegc.accuracy.paths import Rays
 from wavegc.accuracy.schemes import choose_scheme
 from wavegc.accuracy.setting import Setting
 from wavegc.case.checks import revised
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 # Shares of the accuracy. Errors of different causes add up in their squares.
-_SPACE_SHARE, _LAYER_SHARE, _TIME_SHARE, _ROUNDING_SHARE = 0.5, 0.25, 0.25, 0.25
+_SPACE_SHARE, _LAYER_SHARE, _TIME_SHARE, _ROUNDING_SHARE = 0.75, 0.25, 0.25, 0.25
 _TIME_BUDGET = 1e-5  # for scheme = "auto" without an accuracy
 _ROUNDING, _ROUNDING_A_RADIAN = 2e-6, 1e-7  # of single precision
 
@@ -160,7 +161,8 @@ def _layers(
     setting: Setting, layout: CellLayout, accuracy: float, remarks: Remarks
 ) -> Iterator[Choice]:
     """The sides of a box get keys of their own. Sides that share a key take the widest layer."""
-    layers = matched_layers(setting, layout.degree, layout.side_cells, _LAYER_SHARE * accuracy)
+    budget = _LAYER_SHARE * max(accuracy, min(layout.misfit, 0.1))
+    layers = matched_layers(setting, layout.degree, layout.side_cells, budget)
     by_key = {}
     for side, layer in sorted(layers.items(), key=lambda item: item[1].width):
         by_key[key := setting.side_keys[side]] = layer
@@ -187,7 +189,9 @@ def _solver(setting: Setting, is_leapfrog: bool, step: float, accuracy: float) -
         rtol = max(float(f"{accuracy / 10 * min(step / setting.case.time.end, 1):.0e}"), 1e-14)
         yield Choice("solver.rtol", rtol, "the solves' errors add up over the steps")
         return
-    radians = max(spectrum.dominant * setting.travel(spectrum) for spectrum in setting.spectra)
+    radians = max(
+        spectrum.dominant * Rays.of(setting, spectrum).travel for spectrum in setting.spectra
+    )
     rounding = _ROUNDING + _ROUNDING_A_RADIAN * radians
     precision = "single" if rounding <= _ROUNDING_SHARE * accuracy else "double"
     yield Choice("solver.precision", precision, f"single precision errs by about {rounding:.0e}")

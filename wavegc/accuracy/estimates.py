@@ -79,21 +79,28 @@ class Roughness:
     wavenumbers: Array
     inertia: Array
     modulus: Array
+    in_jumps: float = 0.0  # the share of it that lies in a few interfaces
 
-    def error(self, degree: int, crossing: Array, omega: Array, travel: float) -> Array:
+    def error(
+        self, degree: int, crossing: Array, omega: Array, travel: float, at_stations: float
+    ) -> Array:
         """[crossing, omega], for waves that are under way for the time `travel`.
 
         The part of the model that the cells miss would have scattered the waves, by Born's
-        approximation, and in second order it would have delayed them.
+        approximation, and in second order it would have delayed them. It would also have left
+        ripples in the field, which count where the material is rough `at_stations`.
         """
         missed = np.minimum(2 * unresolved(degree, crossing[:, None] * self.wavenumbers), 1) ** 2
         inertia, modulus = (missed @ self.inertia)[:, None], (missed @ self.modulus)[:, None]
-        kh, cycles = crossing[:, None] * omega, omega * travel
-        scattered = np.sqrt(cycles * kh * (inertia + modulus)) * np.minimum(
-            unresolved(degree, 2 * kh), 1
-        )
-        delayed = cycles * (modulus + inertia * (kh / (2 * degree)) ** 2)
-        return np.hypot(0.05 * scattered, 0.1 * delayed)
+        kh, cycles, jumps = crossing[:, None] * omega, omega * travel, self.in_jumps
+        aliased = np.minimum(unresolved(degree, 2 * kh), 1)
+        scattered = 0.015 * np.sqrt(cycles * kh * (inertia + modulus)) * aliased
+        # A wave that runs along an interface meets more of it than its share of the volume.
+        q = kh / (2 * degree)
+        delayed = cycles * ((0.2 + 0.8 * jumps) * modulus + (0.2 * q + 0.06 * jumps) * q * inertia)
+        ratios = np.minimum(omega / self.wavenumbers[:, None], 1) ** 2
+        weights = 0.2 * self.modulus[:, None] * ratios + 3 * self.inertia[:, None] * ratios**2
+        return np.asarray(np.hypot(scattered, delayed + at_stations * np.sqrt(missed @ weights)))
 
 
 def galerkin_step(degree: int, stages: int, omega_tau: Array, cycles: Array) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wavegc.accuracy.paths import Rays
 from wavegc.accuracy.setting import Setting
 from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array, Indices
@@ -15,10 +16,13 @@ from wavegc.space.pml.profile import guide_share
 from wavegc.space.pml.reflection import LayerEcho, slope_echo
 
 _COUNTS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32)  # of cells, to try in turn
-_SHARES = np.array([0.7, 0.3, 0.03])  # of the budget, for what the continuous layer returns
+_STRENGTHS = np.array([1, 1.2, 1.6, 2.5])  # of the damping, over the least that would do
+# The most of ln(1 / reflection) for each node across a layer. Far more is unstable in a solid.
+_STRONGEST = {"scalar": 4.0, "elastic": 1.3}
 _LEAST_NODES = 6  # across a layer
 _LOGS = np.geomspace(300, 1, 60)  # of 1 / reflection
 _GRAZING = 0.4  # the cosine below which a ray no longer tells the whole echo
+_GUIDED = 0.5  # the cosine of waves that are trapped in layers, or scattered
 _QUANTILES, _WEIGHTS = np.array([0.05, 0.5, 0.95]), np.array([0.2, 0.6, 0.2])  # of the power
 
 
@@ -59,13 +63,16 @@ def _thinnest(
         counts = [max(round(condition.width / size), 1)]
     best = LayerChoice(0, 0.0, 0.0, math.inf)
     for cells in (min(count, _COUNTS[-1]) for count in counts):
-        nominal = np.min([side.nominal(cells, budget * _SHARES) for side in sides], axis=0)
+        least = min(side.nominal(cells, 0.7 * budget) for side in sides)
+        strongest = _STRONGEST["scalar" if sides[0].guide_share is None else "elastic"]
+        nominal = (least**_STRENGTHS).clip(min=math.exp(-min(strongest * cells * degree, 600)))
         nominal = np.array([condition.reflection]) if condition.reflection else nominal
         echoes = np.max([side.echo(degree, cells, nominal, budget) for side in sides], axis=0)
-        reflection = float(f"{nominal[echoes.argmin()]:.1e}")
+        weakest = np.argmax(echoes <= max(budget, echoes.min()))
+        reflection = float(f"{nominal[weakest]:.1e}")
         width = condition.width or float(f"{cells * size:.4g}")
-        layer = LayerChoice(cells, width, reflection, float(echoes.min()))
-        if 0.9 * best.echo < layer.echo < 4 * budget:  # It has come down to the mesh's own error.
+        layer = LayerChoice(cells, width, reflection, float(echoes[weakest]))
+        if 0.8 * best.echo < layer.echo < 8 * budget:  # It has come down to the mesh's own error.
             break
         best = layer if layer.echo < best.echo else best
         if layer.echo <= budget:
@@ -82,6 +89,9 @@ class _OpenSide:
     guide_share: float | None
     offset: float  # from a source to the farthest receiver, along the side
     gap: float  # from a source to the side, and from there to a receiver
+    steepest: float  # the highest cosine to count on, since guided waves follow no ray
+    gain: float  # the misfit, if a wall stood there
+    far_gain: float  # the same, from the farther receivers alone
     outside: bool
     slope: float  # the steepest with which a surface meets it
     is_heard: bool  # whether an echo can reach a receiver before the end
@@ -95,14 +105,21 @@ class _OpenSide:
         distances = np.abs(material.points[:, axis] - wall)
         beside = np.flatnonzero(distances <= distances.min() + size)
         fast, slow = material.speeds.fastest[beside], material.speeds.slowest[beside]
-        speeds = np.unique([fast.max(), slow.max(), slow.min()])[:, None]
+        speeds = np.unique([fast.max(), *np.quantile(slow, [0.1, 0.9])])[:, None]
         omega = spectrum.omega[np.searchsorted(np.cumsum(spectrum.power), _QUANTILES)]
-        starts = spectrum.origins
-        ends = setting.receivers if len(setting.receivers) else setting.box
+        rays = Rays.of(setting, spectrum)
+        starts, ends, echoes = spectrum.origins, rays.ends, rays.echoes(number)
+        offsets = np.linalg.norm(np.delete(ends - rays.starts, axis, axis=1), axis=1)
+        # Rays tell too little of a medium that guides or focuses waves.
+        gain = max(float(np.linalg.norm(echoes)), 0.5 if setting.is_uniform else 1)
+        far_share = np.linalg.norm(echoes[offsets >= offsets.max() / 2]) / np.linalg.norm(echoes)
         spans = np.maximum(ends.max(0) - starts.min(0), starts.max(0) - ends.min(0))
         offset = float(np.linalg.norm(np.delete(spans, axis)))
         gap = sum(np.abs(places[:, axis] - wall).min() for places in (starts, ends))
         reach, outside = material.speeds.fastest.max() * duration, setting.sides[number].outside
+        steepest = 1.0 if setting.is_uniform else _GUIDED
+        if _between_walls(setting):  # Near its cut-off, a mode creeps along the duct.
+            steepest = float(np.clip(gap / reach, 0.05, _GUIDED))
         # A record of finite length sees each frequency with some decay.
         p = 1 / duration + 1j * spectrum.omega
         shift = fast.max() / np.ptp(setting.box, axis=0).max()
@@ -112,6 +129,9 @@ class _OpenSide:
             guide_share=_guide_share(setting, beside) if setting.is_elastic else None,
             offset=min(offset, reach) / size,
             gap=gap / size,
+            steepest=steepest,
+            gain=gain,
+            far_gain=gain * max(float(far_share), 0.3),
             outside=outside,
             slope=setting.surfaces.side_slope(end, axis) if setting.surfaces else 0.0,
             is_heard=not outside
@@ -121,13 +141,12 @@ class _OpenSide:
             efficiency=(p / (p + shift)).real,
         )
 
-    def nominal(self, cells: int, budgets: Array) -> Array:
-        """The reflections at which a continuous layer returns just these misfits."""
+    def nominal(self, cells: int, budget: float) -> float:
+        """The reflection at which a continuous layer causes just this misfit."""
         if not self.is_heard:
-            return budgets
-        logs = _LOGS[:, None] * self.efficiency * self._cosine(cells)
-        misfits = np.sqrt(np.exp(-2 * logs) @ self.spectrum.low_power).clip(min=1e-150)
-        return np.exp(-np.interp(np.log(budgets), np.log(misfits), _LOGS))
+            return budget
+        misfits = self._undamped(cells, _LOGS).clip(min=1e-150)
+        return math.exp(-np.interp(np.log(budget), np.log(misfits), _LOGS))
 
     def echo(self, degree: int, cells: int, nominal: Array, budget: float) -> Array:
         """The misfit for each nominal reflection."""
@@ -135,13 +154,21 @@ class _OpenSide:
             return 0 * nominal
         layer = LayerEcho(degree, cells, nominal[:, None, None], self.slowness, self.guide_share)
         k, cosine = self.wavenumbers, self._cosine(cells)
-        echoes = _misfit(np.maximum(layer.of_plane_wave(k), layer.of_plane_wave(k, cosine)))
-        if cosine < _GRAZING and echoes.min() < 4 * budget:
+        # Cells have narrow stop bands, at which any layer reflects. That is the mesh's own error.
+        beside = [[layer.of_plane_wave(f * k, c) for f in (0.93, 1.07)] for c in (1, cosine)]
+        echoes = self.gain * _misfit(np.min(beside, axis=1).max(axis=0))
+        echoes = np.maximum(echoes, self._undamped(cells, -np.log(nominal)))
+        if cosine < _GRAZING and echoes.min() < 8 * budget:
             grazing = layer.of_point_source(k, self.offset, self._gap(cells))
-            echoes = np.maximum(echoes, _misfit(grazing))
+            echoes = np.maximum(echoes, self.far_gain * _misfit(grazing))
         radians, is_elastic = cells * k[-2:][:1], self.guide_share is not None  # not the P wave's
         sloping = slope_echo(self.slope, radians, nominal[:, None, None], is_elastic)
         return np.asarray(np.hypot(echoes, _misfit(sloping)))
+
+    def _undamped(self, cells: int, logs: Array) -> Array:
+        """The misfit from what a continuous layer returns, for each ln(1 / reflection)."""
+        decays = logs[:, None] * self.efficiency * min(self._cosine(cells), self.steepest)
+        return np.asarray(self.gain * np.sqrt(np.exp(-2 * decays) @ self.spectrum.low_power))
 
     def _cosine(self, cells: int) -> float:
         """Of the angle to the normal, for the wall's echo at the farthest receiver."""
@@ -157,8 +184,12 @@ def _guide_share(setting: Setting, beside: Indices) -> float:
     values = {key: one[beside] for key, one in setting.material.values.items()}
     medium = setting.material.equation.medium(values, setting.dim)
     ratios = (one.max() / one.min() for one in (medium.inertia, *medium.stiffness.values()))
+    return float(guide_share(max(ratios) ** 0.5, _between_walls(setting)))
+
+
+def _between_walls(setting: Setting) -> bool:
     walls = np.array([side.type != "pml" for side in setting.sides])
-    return float(guide_share(max(ratios) ** 0.5, walls.reshape(-1, 2).all(axis=1).any()))
+    return bool(walls.reshape(-1, 2).all(axis=1).any())
 
 
 def _misfit(echoes: Array) -> Array:

@@ -117,7 +117,7 @@ def _on_a_box(options: list[list[Axis]], budget: float) -> CellLayout | None:
         source_cell = math.inf
         if len(misfits.offsets):
             sizes = _SOURCE_CELLS * misfits.offsets[0]
-            source_cell = largest_within(budget, sizes, misfits.near_field(degree, sizes))
+            source_cell = largest_within(budget / 2, sizes, misfits.near_field(degree, sizes))
         divisions = (
             [
                 (axis, x)

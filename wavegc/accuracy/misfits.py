@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from wavegc.accuracy import estimates
+from wavegc.accuracy.paths import Rays
 from wavegc.accuracy.setting import Setting
 from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array
@@ -40,7 +41,7 @@ class SpaceMisfits:
             local = estimates.at_points(degree, kh, setting.has_couples)
             causes["sampling"].append(spectrum.misfit(local * self._shear_factor**0.5))
             if roughness is not None:
-                rough = roughness.error(degree, crossing, omega, travel)
+                rough = roughness.error(degree, crossing, omega, travel, self._rough_at_stations)
                 causes["roughness"].append(spectrum.misfit(rough))
         return {cause: np.max(found, axis=0) for cause, found in causes.items() if found}
 
@@ -65,7 +66,19 @@ class SpaceMisfits:
 
     @cached_property
     def _travels(self) -> list[float]:
-        return [self.setting.travel(spectrum) for spectrum in self.spectra]
+        return [Rays.of(self.setting, spectrum).travel for spectrum in self.spectra]
+
+    @cached_property
+    def _rough_at_stations(self) -> float:
+        """How rough the material is at the sources and receivers, over its average."""
+        setting, material = self.setting, self.setting.material
+        if setting.gmsh or setting.is_uniform:
+            return 1.0
+        distance = 0.5 * material.speeds.slowest.min() / setting.dominant
+        groups = setting.sources, setting.receivers[:: len(setting.receivers) // 256 + 1]
+        own = [material.curvature(points, distance) for points in groups if len(points)]
+        average = material.curvature(material.points, distance)
+        return min(max(own, default=average) / (average or 1e-100), 2.0)
 
     @cached_property
     def _stretch(self) -> float:

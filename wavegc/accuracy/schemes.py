@@ -11,6 +11,7 @@ import numpy as np
 
 from wavegc.accuracy import estimates
 from wavegc.accuracy.layouts import CellLayout
+from wavegc.accuracy.paths import Rays
 from wavegc.accuracy.setting import Setting
 from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array
@@ -104,7 +105,10 @@ def _obstacle(case: Case, lumped: bool) -> str | None:
 
 def _leapfrog_error(setting: Setting, spectrum: Spectrum, omega_tau: Array) -> Array:
     """Leapfrog sees damping terms scaled by cos(ωτ/2), and general data at shifted frequencies."""
-    travel, rate = setting.travel(spectrum), setting.material.values.get("damping", np.zeros(1))
+    travel, rate = (
+        Rays.of(setting, spectrum).travel,
+        setting.material.values.get("damping", np.zeros(1)),
+    )
     # Waves that have decayed by more than e³ no longer count. A side's reflection changes by half
     # the error in its impedance.
     factor = min(rate.max() * travel / 2, 3) + ("absorbing" in setting.side_types) / 2
@@ -120,7 +124,7 @@ def _galerkin(setting: Setting, budget: float, why: str) -> SchemeChoice:
     scheme = Scheme.parse(time.scheme) if time.is_galerkin else default
 
     def error(spectrum: Spectrum, omega_tau: Array) -> Array:
-        cycles = spectrum.omega * setting.travel(spectrum)
+        cycles = spectrum.omega * Rays.of(setting, spectrum).travel
         return estimates.galerkin_step(scheme.degree, scheme.stages, omega_tau, cycles)
 
     if time.step or time.nodes:

@@ -175,24 +175,11 @@ class Setting:
             speeds = self.material.speeds_at(points)
             return float((speeds.slowest if keeps_its_kind else speeds.fastest).max())
 
-        return spectra(self.case, self.box, speed_at)
+        # Guided and scattered waves favour the high part of a band, and a ghost does so twice.
+        tilt = 2 if "dirichlet" in self.side_types else 1
+        return spectra(self.case, self.box, speed_at, tilt)
 
     @cached_property
     def dominant(self) -> float:
         """The highest of the dominant angular frequencies."""
         return max(spectrum.dominant for spectrum in self.spectra)
-
-    def travel(self, spectrum: Spectrum) -> float:
-        """For how long the waves that make up the traces are under way."""
-        if spectrum.onset is None:
-            return 0.0
-        time = max(self.case.time.end - spectrum.onset, 0.1 * self.case.time.end)
-        slowest, is_open = self.material.speeds.slowest.min(), np.isin(self.side_types, OPEN)
-        if self.is_uniform and is_open.all():
-            ends = self.receivers if len(self.receivers) else self.box
-            lower, upper = spectrum.origins.min(axis=0), spectrum.origins.max(axis=0)
-            farthest = np.linalg.norm(np.maximum(ends - lower, upper - ends), axis=1).max()
-            return float(min(time, farthest / slowest))
-        if is_open.all() if self.gmsh else is_open.reshape(-1, 2).any(axis=1).all():
-            time = min(time, 2 * float(np.linalg.norm(np.ptp(self.box, axis=0)) / slowest))
-        return 0.7 * time  # Arrivals are spread over the record.

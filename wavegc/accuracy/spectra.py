@@ -50,14 +50,19 @@ class Spectrum:
         return replace(self, omega=omega, power=power, low_power=low)
 
 
-def spectra(case: Case, box: Array, speed_at: Callable[[Array], float]) -> list[Spectrum]:
-    """One for each wavelet and each formula of the data. `speed_at` takes points [n, dim]."""
+def spectra(
+    case: Case, box: Array, speed_at: Callable[[Array], float], tilt: int
+) -> list[Spectrum]:
+    """One for each wavelet and each formula of the data. `speed_at` takes points [n, dim].
+
+    The power of a point source is weighted by ω to the `tilt`, up to twice its dominant frequency.
+    """
     with np.errstate(all="ignore"):
-        found = [*_of_point_sources(case, box), *_of_formulas(case, box, speed_at)]
+        found = [*_of_point_sources(case, box, tilt), *_of_formulas(case, box, speed_at)]
     return [spectrum for spectrum in found if spectrum is not None]
 
 
-def _of_point_sources(case: Case, box: Array) -> Iterator[Spectrum | None]:
+def _of_point_sources(case: Case, box: Array, tilt: int) -> Iterator[Spectrum | None]:
     origins = np.array([*source_positions(case).values()])
     is_couple = any(source.moment for source in case.sources)
     shapes = {}  # Wavelets that differ only in their delay count once, as the earliest.
@@ -66,11 +71,10 @@ def _of_point_sources(case: Case, box: Array) -> Iterator[Spectrum | None]:
     for source in shapes.values():
         found = _of_signal(partial(_values, source), case.time.end, origins)
         if found is not None:
-            # A point radiates power as ω^(dim - 3), and a couple ω² times more. A free surface
-            # nearby or a rough medium favours the high part of the band by ω² again.
-            omega, tilt = found.omega, box.shape[1] - 3 + 2 * is_couple
-            low = found.power * (omega / found.dominant) ** tilt
-            power = low * np.minimum(omega / found.dominant, 2) ** 2
+            # A point radiates power as ω^(dim - 3), and a couple ω² times more.
+            ratios = found.omega / found.dominant
+            low = found.power * ratios ** (box.shape[1] - 3 + 2 * is_couple)
+            power = low * np.minimum(ratios, 2) ** tilt
             yield replace(found, power=power / power.sum(), low_power=low / low.sum())
 
 

@@ -63,14 +63,22 @@ class Profile:
 
     @cached_property
     def edges(self) -> Array:
-        """The ends of the intervals that the samples of `slowness` stand for."""
-        return np.linspace(self.ends[0], self.ends[1], len(self.slowness) + 1)
+        """The ends of the intervals that the samples of `speeds` stand for."""
+        return np.linspace(self.ends[0], self.ends[1], len(self.speeds.slowest) + 1)
 
-    @cached_property
-    def slowness(self) -> Array:
-        """The one [sample] that disperses as much as all the lines do on average."""
-        least = self.speeds.slowest.min()
-        return np.mean((least / self.speeds.slowest) ** POWER, axis=1) ** (1 / POWER) / least
+    def slowness(self, omega: float) -> Array:
+        """The one [sample] that disperses waves as much as all the lines do on average.
+
+        No wave follows a layer that is much thinner than a quarter of its length.
+        """
+        least, count = self.speeds.slowest.min(), len(self.speeds.slowest)
+        half = int(min(np.pi / 4 * least / omega / np.ptp(self.ends), 0.5) * count)
+        squares = np.pad(
+            (least / self.speeds.slowest) ** 2, [(half + 1, half), (0, 0)], "symmetric"
+        )
+        sums = np.cumsum(squares, axis=0)
+        means = (sums[2 * half + 1 :] - sums[:count]) / (2 * half + 1)
+        return np.asarray(np.mean(means ** (POWER // 2), axis=1) ** (1 / POWER) / least)
 
     @cached_property
     def top_speed(self) -> Array:
@@ -90,11 +98,9 @@ class Profile:
         count = max(len(values) for values in self.logs)
         if count == 1:
             return Roughness(*np.zeros((3, 0)))
+        changes = [self._changes(values, faces) for values in self.logs]
         inertia, *moduli = (
-            _variances(_in_time(self._changes(values, faces), clock))
-            if len(values) > 1
-            else np.zeros(count)
-            for values in self.logs
+            _variances(_in_time(one, clock)) if len(one) > 1 else np.zeros(count) for one in changes
         )
         # Past half the samples' own limit, go on as a jump does: each octave holds half the last.
         wavenumbers, half = np.pi * np.arange(count) / clock[-1], count // 2
@@ -104,13 +110,16 @@ class Profile:
             binned(rates, np.concatenate([one[:half], 1.3 * one[half:].sum() / octaves]) + 1e-25)
             for one in (inertia, np.max(moduli, axis=0))
         )
-        return Roughness(np.append(first, second), np.append(a, 0 * b), np.append(0 * a, b))
+        in_jumps = max(_share_in_jumps(one) for one in changes)
+        return Roughness(
+            np.append(first, second), np.append(a, 0 * b), np.append(0 * a, b), in_jumps
+        )
 
     def _changes(self, values: Array, faces: Array) -> Array:
         """From each sample to the next, without the jumps that lie on faces."""
         x, slack = _midpoints(self.ends, len(values)), 1e-9 * np.ptp(self.ends)
         changes = np.diff(values, axis=0, prepend=values[:1])
-        for lower, upper in self.interfaces:
+        for lower, upper in self.interfaces if len(values) > 1 else ():
             places = lower, (lower + upper) / 2, upper
             first, middle, last = np.searchsorted(x, places)
             has_face = np.abs(faces[:, None] - places).min(axis=0) < slack
@@ -119,6 +128,13 @@ class Profile:
             elif has_face[1]:
                 changes[middle] -= changes[first : last + 1].sum(axis=0)
         return changes
+
+
+def _share_in_jumps(changes: Array) -> float:
+    """Of a Gaussian field's squared changes, the largest twentieth hold 0.28. That counts as 0."""
+    squares = np.sort(changes.ravel() ** 2)
+    share = squares[-len(squares) // 20 :].sum() / (squares.sum() or 1)
+    return max(float(share) - 0.28, 0) / 0.72
 
 
 def _in_time(changes: Array, clock: Array) -> Array:

@@ -98,6 +98,15 @@ class MaterialSurvey:
     def speeds_at(self, points: Array) -> WaveSpeeds:
         return self._speeds(self.at(points), points)
 
+    def curvature(self, points: Array, distance: float) -> float:
+        """The root mean square of the relative second differences, over that distance."""
+        steps = distance * np.eye(points.shape[1])[:, None]
+        around = np.stack(np.broadcast_arrays(points - steps, points, points + steps))
+        values = self.at(around.reshape(-1, points.shape[1]))
+        medium = self.equation.medium(values, points.shape[1])
+        logs = np.log([medium.inertia, medium.modulus]).reshape(2, 3, -1)
+        return float(np.sqrt(np.mean(np.diff(logs, 2, axis=1) ** 2)))
+
     def nearest(self, points: Array) -> Indices:
         """For each of some points, the nearest of `points`."""
         return np.asarray(KDTree(self.points).query(points)[1])

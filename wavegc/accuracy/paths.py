@@ -1,0 +1,86 @@
+"""Straight rays from the sources to the receivers: how long they take, and how much they carry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from wavegc.accuracy.setting import OPEN, Setting
+from wavegc.accuracy.spectra import Spectrum
+from wavegc.arrays import Array
+
+_MOST_RAYS = 256
+
+
+@dataclass(frozen=True)
+class Rays:
+    """One to each of some counted receivers, from the nearest origin of a spectrum's waves."""
+
+    setting: Setting
+    spectrum: Spectrum
+    starts: Array  # [ray, dim]
+    ends: Array
+
+    @classmethod
+    def of(cls, setting: Setting, spectrum: Spectrum) -> Rays:
+        ends = setting.receivers[setting.is_counted]
+        ends = ends[:: len(ends) // _MOST_RAYS + 1] if len(ends) else setting.box
+        return cls(
+            setting, spectrum, spectrum.origins[KDTree(spectrum.origins).query(ends)[1]], ends
+        )
+
+    @property
+    def travel(self) -> float:
+        """For how long the waves that make up the traces are under way."""
+        setting, spectrum, end = self.setting, self.spectrum, self.setting.case.time.end
+        if spectrum.onset is None:
+            return 0.0
+        record, slowest = (
+            max(end - spectrum.onset, 0.1 * end),
+            setting.material.speeds.slowest.min(),
+        )
+        is_open = np.isin(setting.side_types, OPEN)
+        lower, upper = spectrum.origins.min(axis=0), spectrum.origins.max(axis=0)
+        farthest = np.linalg.norm(np.maximum(self.ends - lower, upper - self.ends), axis=1)
+        times = np.minimum(farthest / slowest, record)
+        if setting.is_uniform and is_open.all():
+            return float(times.max())
+        direct = np.average(times**2, weights=self._spread(self.ends) ** 2) ** 0.5
+        if is_open.all() if setting.gmsh else is_open.reshape(-1, 2).any(axis=1).all():
+            diagonal = np.linalg.norm(np.ptp(setting.box, axis=0))
+            return float(max(direct, min(0.5 * record, diagonal / slowest)))
+        return float(max(direct, 0.7 * record))  # Between walls, arrivals fill the record.
+
+    def echoes(self, side: int) -> Array:
+        """What a wall on a side would return along each ray, over the norm of the direct waves.
+
+        A Dirichlet side nearly cancels the waves that run along it, but not those that meet it.
+        """
+        setting, (axis, end) = self.setting, divmod(side, 2)
+        direct, echo = self._spread(self.ends), self._spread(self._mirrored(side))
+        for other, condition in enumerate(setting.sides):
+            if condition.type == "dirichlet":
+                detour = np.linalg.norm(self._mirrored(other) - self.starts, axis=1)
+                detour -= np.linalg.norm(self.ends - self.starts, axis=1)
+                ghost = (self._wavenumber * detour).clip(1e-3, 1)
+                direct = direct * ghost
+                if other == side ^ 1:
+                    depths = np.abs([self.starts, self.ends] - setting.box[1 - end])[..., axis]
+                    ghost = (2 * self._wavenumber * depths).clip(0.03, 1).prod(axis=0)
+                echo = echo * ghost
+        return np.asarray(echo / np.linalg.norm(direct))
+
+    @property
+    def _wavenumber(self) -> float:
+        return self.spectrum.dominant / self.setting.material.speeds_at(self.starts).slowest.min()
+
+    def _spread(self, ends: Array) -> Array:
+        radians = self._wavenumber * np.linalg.norm(ends - self.starts, axis=1)
+        return np.asarray(np.maximum(radians, 1) ** ((1 - self.setting.dim) / 2))
+
+    def _mirrored(self, side: int) -> Array:
+        (axis, end), images = divmod(side, 2), self.ends.copy()
+        images[:, axis] = 2 * self.setting.box[end, axis] - images[:, axis]
+        return images

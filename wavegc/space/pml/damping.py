@@ -129,6 +129,16 @@ def _hazards(
     return Hazards(*np.moveaxis(worst, -1, 0))
 
 
+def _near_layers(sampler: Sampler, bounds: Array, widths: Array) -> Indices:
+    """The owned cells that may reach into a layer. A curved cell bulges beyond its nodes."""
+    x = sampler.mesh.coordinates
+    nodes = x.dat.data_ro_with_halos[x.cell_node_map().values]
+    lowest, highest = nodes.min(axis=1), nodes.max(axis=1)
+    gaps = np.stack([lowest - bounds[0], bounds[1] - highest], axis=1)
+    is_near = (widths > 0) & (gaps < widths + (highest - lowest)[:, None] / 2)
+    return np.flatnonzero(is_near.any(axis=(1, 2)))
+
+
 def _survey(
     case: Case, sampler: Sampler, medium: Medium, bounds: Array, widths: Array
 ) -> tuple[Indices, Array, Array]:
@@ -138,7 +148,7 @@ def _survey(
     # The maxima of the speed, of each coefficient, and of its reciprocal.
     maxima = np.zeros((1 + 2 * (1 + len(medium.stiffness)), *widths.shape))
     cells = [np.empty(0, int)]
-    for batch in sampler.cells(rule):
+    for batch in sampler.cells(rule, _near_layers(sampler, bounds, widths)):
         inside = depths_in_layers(batch.points, bounds, widths) > 0
         cells.append(batch.cells[inside.any(axis=(1, 2, 3))])
         local = medium.map(batch.coefficient)

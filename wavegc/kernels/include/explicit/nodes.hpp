@@ -79,15 +79,16 @@ struct BatchNodes {
             sum[i] = force.at[i];
     }
 
-    // Fetches one piece of the next block into the cache. The kernels spread these over their work.
+    // Fetches one piece of what the next block will be the first to touch: its neighbour along z,
+    // and a face of that one's neighbour along y. The kernels spread these calls over their work.
     // In 2D a block is small, and the processor does as well by itself.
     template <int pieces>
     INLINE void prefetch(int piece) const {
         if constexpr (dim == 3) {
-            fetch<size, pieces>(u + 2 * size, piece);
-            fetch<size, pieces>(momentum + size, piece);
+            fetch<size, pieces>(u + starts[p] + 2 * size, piece);
+            fetch<size, pieces>(momentum + starts[p] + size, piece);
             fetch<nodes, pieces>(gain + nodes, piece);
-            const std::ptrdiff_t face = starts[p * n] + piece % components * nodes;
+            const std::ptrdiff_t face = starts[lines - 1] + piece % components * nodes;
             fetch<nodes / p, pieces / components>(u + face + 2 * size, piece / components);
             fetch<nodes / p, pieces / components>(momentum + face + size, piece / components);
         }

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from wavegc.arrays import Values, Vector
 from wavegc.solvers.core.system import System
@@ -35,6 +36,7 @@ def largest_eigenvalue(
 ) -> float:
     """Of a matrix that is symmetric in the product `dot`. It overwrites the starting vector."""
     last, rounding = np.zeros_like(vector), 100 * float(np.finfo(vector.dtype).eps)
+    axpy = get_blas_funcs("axpy", [vector])  # in place
     diagonal: list[float] = []
     lengths: list[float] = []
     while len(diagonal) < LANCZOS_STEPS:
@@ -45,9 +47,8 @@ def largest_eigenvalue(
         image = product(vector)
         lengths.append(length)
         diagonal.append(dot(image, vector))
-        last *= length
-        image -= last
-        image -= np.multiply(vector, diagonal[-1], out=last)
+        if len(image):
+            image = axpy(vector, axpy(last, image, a=-length), a=-diagonal[-1])
         last, vector = vector, image
     if not diagonal:
         return 0.0

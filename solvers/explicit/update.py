@@ -57,6 +57,8 @@ class NodeUpdate:
         keep[damping.multiples == 0] = 1
         gain[fixed], keep[fixed] = 0, 1
         gain[driven], keep[driven] = 1, 0
+        if np.all(keep == 1):
+            keep = np.broadcast_to(1.0, len(keep))
 
         free = ~np.isin(damping.nodes, fixed)
         nodes, masses = damping.nodes[free], mass[damping.nodes[free], None, None]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import firedrake as fd
@@ -67,9 +67,10 @@ class Model:
     def _dim(self) -> int:
         return int(self.mesh.geometric_dimension)
 
-    @property
+    @cached_property
     def unknowns(self) -> int:
-        return sum(int(part.space.dim()) for part in self.parts)
+        """Collective at first. Firedrake's `dim` would allocate a vector."""
+        return int(self.mesh.comm.allreduce(int(self.system.operators.rows)))
 
     @property
     def parts(self) -> tuple[Model, ...]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import ctypes
 import math
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -69,9 +70,10 @@ class CompiledStiffness:
             **others,
         )
 
-    def force(self, u: Values) -> Values:
-        """The share of -K u that this rank's cells give. It has no matched layers."""
-        force, records = self.vectors.zeros(), self.records * [1, 0, 1, 1]
+    def force(self, u: Values, zeros: Values | None = None) -> Values:
+        """The share of -K u that this rank's cells give, perhaps in `zeros`. It has no layers."""
+        force = self.vectors.zeros() if zeros is None else zeros
+        records = self.records * [1, 0, 1, 1]
         activity = np.full(len(records), REACHED, np.uint8)
         call = self.arguments(
             records, u=u.ctypes.data, momentum=force.ctypes.data, activity=activity.ctypes.data
@@ -94,12 +96,16 @@ class CompiledStiffness:
     def stability_limit(self) -> float:
         """As `stability.stability_limit` gives it, in less time and memory."""
         vectors, roots = self.vectors, self.inverse_roots()
+        noise, u = vectors.scaled(self._noise(), roots > 0), vectors.zeros()
+        images = cycle([vectors.zeros(), vectors.zeros(), noise])  # Fresh memory would be slower.
 
         def product(x: Values) -> Values:
-            force = self.force(vectors.summed(vectors.scaled(vectors.copy(x), -roots)))
-            return vectors.scaled(vectors.summed(force), roots)
+            """M^-½ K M^-½ x. Lanczos's method keeps only the last two."""
+            (image := next(images)).fill(0)
+            self.force(vectors.summed(vectors.scaled(x, opposites, u)), image)
+            return vectors.scaled(vectors.summed(image), roots)
 
-        noise = vectors.scaled(self._noise(), roots > 0)
+        opposites = -roots
         largest = largest_eigenvalue(product, vectors.dot, noise) * self.unit / self.mass_unit
         return 2 / math.sqrt(largest) if largest else math.inf
 

@@ -58,11 +58,12 @@ class BlockVectors:
         by_slot[self.placement.slots[: len(owned)]] = owned
         return by_slot
 
-    def scaled(self, own: Values, by_slot: Values) -> Values:
-        """In place."""
-        blocks = own.reshape(-1, self.placement.components, self.placement.block_slots)
-        blocks *= by_slot.reshape(len(blocks), 1, -1)
-        return own
+    def scaled(self, own: Values, by_slot: Values, out: Values | None = None) -> Values:
+        """In place, or in `out`."""
+        shape = len(self.placement.block_cells), -1, self.placement.block_slots
+        out = own if out is None else out
+        np.multiply(own.reshape(shape), by_slot.reshape(shape), out=out.reshape(shape))
+        return out
 
     def summed(self, own: Values) -> Values:
         """In place: each copy of a shared node gets the sum of all copies. Collective."""

@@ -57,11 +57,12 @@ class LeapfrogIntegrator:
         initial: Callable[[], tuple[Vector, Vector]],
         recurrence: Callable[[RecurrenceData], Recurrence],
         stiffness: Callable[[Vector], Vector] | None = None,
+        update: Callable[[System, int, float], NodeUpdate] = NodeUpdate.of,
     ) -> None:
         """`stiffness` is K times a vector, if there is a leaner way than the system's."""
         self._stiffness = stiffness or partial(system.operators.product, 0, 0, 1)
         self._system, self._settings, self._wanted = system, settings, wanted
-        self._initial, self._make_recurrence = initial, recurrence
+        self._initial, self._make_recurrence, self._make_update = initial, recurrence, update
         self._comm = system.operators.comm
         self._reach = min(_MARGIN * settings.step / settings.limit, 0.995)
         self._taken: int | None = None  # the step at which the recurrence stands
@@ -72,7 +73,7 @@ class LeapfrogIntegrator:
         self._forcing = forcing = Forcing(system, step, settings.end, level)
         if not forcing.is_finite:
             raise SolveError(NOT_FINITE)
-        self._update = NodeUpdate.of(system, settings.components, step)
+        self._update = self._make_update(system, settings.components, step)
 
         self._data = self._initial() if state.steps else (state.fields["u"], state.fields["v"])
         data = self._largest(self._data[0]), step * self._largest(self._data[1])

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from wavegc.arrays import Array, Values, Vector
+from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.solvers.core.system import Operators
 from wavegc.solvers.explicit.update import NodeUpdate
 
@@ -40,6 +40,9 @@ class Recurrence(Protocol):
 
     def rows(self, own: Values) -> Vector:
         """The way back."""
+
+    def reader(self, rows: Indices) -> Callable[[], Vector]:
+        """A quick way to get u at a few owned rows, between steps. Not collective."""
 
     def carried(self) -> Vector: ...
 
@@ -81,6 +84,9 @@ class PlainRecurrence:
 
     def rows(self, own: Values) -> Vector:
         return own.copy()
+
+    def reader(self, rows: Indices) -> Callable[[], Vector]:
+        return lambda: self.u[rows]
 
     def carried(self) -> Vector:
         return self._carried.copy()

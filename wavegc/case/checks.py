@@ -234,11 +234,12 @@ def _check_constants(equation: Equation, key: str, region: Region, material: Mat
         value = material.value(name, equation, region)
         if isinstance(value, Formula) and (constant := value.constant) is not None:
             constants[name] = constant
-            is_allowed = constant > 0 or (constant == 0 and parameter.is_optional)
-            if not (is_allowed or parameter.is_signed):
-                bound = "zero or more" if parameter.is_optional else "positive"
+            may_vanish = parameter.is_optional or name == "vs"
+            if not (constant > 0 or (constant == 0 and may_vanish) or parameter.is_signed):
+                bound = "zero or more" if may_vanish else "positive"
                 raise Mistake(f"{key}.{name}", f"it must be {bound}, not {constant:g}")
-    for constraint in equation.constraints:
+    is_fluid = constants.get("vs") == 0
+    for constraint in () if is_fluid else equation.constraints:
         # The dimension may not be known yet, and 2D asks the least.
         if constants.keys() >= set(constraint.keys) and not constraint.holds(constants, 2):
             raise Mistake(f"{key}.{constraint.blames or constraint.keys[0]}", constraint.advice(2))

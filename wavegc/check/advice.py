@@ -15,6 +15,7 @@ from wavegc.case.stations import receivers, source_positions
 from wavegc.case.surfaces import HeightGrid
 from wavegc.case.wavelets import wavelet
 from wavegc.check.boundaries import mesh_groups, points_on_fixed_sides
+from wavegc.check.fluids import cut_cells
 from wavegc.check.resolution import TOLERABLE, Resolution
 from wavegc.check.spectrum import distinct_wavelets, jumps, sample_times
 from wavegc.mesh.geometry import CellMaps
@@ -38,6 +39,7 @@ def warnings(model: Model) -> list[str]:
         mesh_groups(model.case, model.domain),
         _wavelets(model.case),
         _under_resolution(resolution),
+        cut_cells(model, resolution),
         _layers(model),
         _slopes_in_layers(model, resolution),
         _surfaces(model, resolution),

@@ -43,7 +43,7 @@ def guarded(model: Model, state: State, slabs: Iterator[Any]) -> Iterator[Any]:
 
 def _refuse_growth(model: Model, state: State, check: GrowthCheck) -> None:
     if growth := check.growth():
-        point = _largest_at(model, state.fields["v"])
+        point = _largest_at(model, model.vector(model.function(state.fields["v"])))
         raise GrowthError(
             "The run is unstable: the field keeps growing after its sources have ended. Its "
             f"energy rose by a factor of {growth.factor:.3g} from t = {growth.since:g} to "

@@ -38,18 +38,8 @@ class Resolution:
     @classmethod
     def of(cls, model: Model) -> Resolution:
         """Measure a model's speeds, cells and frequencies. Collective."""
-        material, comm = model.material, model.mesh.comm
-        keys = material if model.equation.phase_speeds else model.equation.speeds
-        values = {key: cell_values(material[key]) for key in keys}
-        slow, fast = model.equation.speed_range(values, model.mesh.geometric_dimension)
-        speeds = slow.min(axis=1)
-        local = [
-            -speeds.min(initial=np.inf),
-            fast.max(initial=0),
-            (cell_sizes(model) / speeds).max(initial=0),
-        ]
-        extremes = np.array(local, dtype=float)
-        comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
+        extremes = np.max([_extremes(part) for part in model.parts], axis=0)
+        model.mesh.comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MAX)
         slowest, fastest, crossing = np.abs(extremes).tolist()
         waves = band(model.case, model.domain.bounds, slowest)
         return cls(model.case, waves, slowest, fastest, crossing)
@@ -81,6 +71,16 @@ class Resolution:
 
     def good_step(self, frequency: float) -> float:
         return _rounded_down(1 / (frequency * self.steps_needed(GOOD)))
+
+
+def _extremes(part: Model) -> list[float]:
+    """On this rank: minus the lowest speed, the highest, and the longest time across a cell."""
+    keys = part.material if part.equation.phase_speeds else part.equation.speeds
+    values = {key: cell_values(part.material[key]) for key in keys}
+    slow, fast = part.equation.speed_range(values, part.mesh.geometric_dimension)
+    speeds = slow.min(axis=1)
+    crossings = cell_sizes(part) / speeds
+    return [-speeds.min(initial=np.inf), fast.max(initial=0), crossings.max(initial=0)]
 
 
 def cell_sizes(model: Model) -> NDArray[np.float64]:

@@ -58,6 +58,7 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
 
     from wavegc.case.stations import receivers
     from wavegc.check import advice
+    from wavegc.check.fluids import fluid_share
     from wavegc.check.resolution import Resolution
     from wavegc.check.resources import disk_needed, in_units, require_memory, size_of
     from wavegc.model.discretise import discretise
@@ -75,6 +76,7 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     lines = [
         ("equation", f"{case.equation}, in {size.dim}D"),
         ("unknowns", f"{model.unknowns:,} on {size.cells:,} cells; {space}"),
+        *fluid_share(model),
         ("steps", _steps(case, choice)),
         *_error_in_time(case, choice),
         ("sources, receivers", f"{len(case.sources):,}, {len(stations.names):,}"),

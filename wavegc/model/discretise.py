@@ -10,6 +10,7 @@ from wavegc.case.checks import check_dimension
 from wavegc.case.schema import Case
 from wavegc.errors import InputError
 from wavegc.mesh.domain import build_domain
+from wavegc.model.fluids.coupled import elastic_model
 from wavegc.model.model import Model, build_model
 from wavegc.space.boundaries import boundary_sides
 from wavegc.space.elements import solution_space
@@ -32,4 +33,5 @@ def discretise(case: Case, comm: MPI.Comm, mesh: Any = None) -> Model:
         )
     boundary_sides(case, domain)  # Refuses a wrong name before the material is read.
     V = solution_space(domain.mesh, case.space.family, case.space.degree, case.physics.is_vector)
-    return build_model(case, domain, Sampler(V))
+    build = elastic_model if case.equation == "elastic" else build_model
+    return build(case, domain, Sampler(V))

@@ -21,10 +21,12 @@ from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.collective import on_root, together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import MESH_NAME, distribution
+from wavegc.model.fluids.coupled import CoupledModel
 from wavegc.output.checksum import append_checksum, validation_error
 from wavegc.output.files import require_version
 from wavegc.output.folder import checkpoint_paths
 from wavegc.output.hdf5.cell_index import MeshMismatchError, cell_index, locate, read_rows
+from wavegc.output.hdf5.coupled_state import displacements, part_datasets, read_parts
 from wavegc.output.hdf5.firedrake_layout import FiredrakeLayout
 from wavegc.output.hdf5.firedrake_reader import firedrake_file, read_version_1
 from wavegc.output.hdf5.writer import replacing_together, write_datasets
@@ -89,10 +91,14 @@ def write_checkpoint(
         model.case.resolved(), files, *place, list(state.fields), scalars, tally
     )
     text = json.dumps(asdict(record)).encode() if comm.rank == 0 else b""
-    layout = FiredrakeLayout(model.space, state.fields)
-    datasets = layout.datasets | cell_index(model.space) | {RECORD: np.frombuffer(text, np.uint8)}
-    for name, values in state.auxiliary.items():
-        datasets |= _auxiliary_datasets(name, values, model.auxiliary_cells[name], model.mesh)
+    fields, datasets = state.fields, {RECORD: np.frombuffer(text, np.uint8)}
+    if isinstance(model, CoupledModel):
+        fields, datasets = displacements(model, state), datasets | part_datasets(model, state)
+    layout = FiredrakeLayout(model.space, fields)
+    datasets |= layout.datasets | cell_index(model.space)
+    for name, cells in model.auxiliary_cells.items():
+        if name in state.auxiliary:
+            datasets |= _auxiliary_datasets(name, state.auxiliary[name], cells, model.mesh)
     for name, values in state.series.items():
         datasets[f"{SERIES}/{name}"] = values if comm.rank == 0 else values[:0]
     layout.attributes["/"]["format_version"] = FORMAT_VERSION
@@ -162,11 +168,13 @@ def _read_version_2(
     try:
         with together(model.mesh.comm), h5py.File(path, "r", locking=False) as file:
             cells, nodes = locate(file, model.space)
-            fields = {
-                name: read_rows(file[file[FIELDS].attrs[name]], nodes, model.space.block_size)
-                for name in names
-            }
-            auxiliary = {
+            if isinstance(model, CoupledModel):
+                fields, auxiliary = read_parts(file, model, names)
+            else:
+                stored, block = file[FIELDS].attrs, model.space.block_size
+                fields = {name: read_rows(file[stored[name]], nodes, block) for name in names}
+                auxiliary = {}
+            auxiliary |= {
                 name: _read_auxiliary(group, cells[model.auxiliary_cells[name]])
                 for name, group in file.get(AUXILIARY, {}).items()
             }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -16,10 +16,14 @@ from wavegc.kernels.explicit.coefficients import CellData
 from wavegc.kernels.explicit.recurrence import CompiledRecurrence
 from wavegc.kernels.explicit.stiffness import CompiledStiffness, cell_noise
 from wavegc.model.discretise import Model
+from wavegc.model.fluids.coupled import CoupledModel
+from wavegc.solvers.coupled.system import FluidSolidCoupling
+from wavegc.solvers.explicit.coupled.operators import coupled_stability_limit, with_stiffness
+from wavegc.solvers.explicit.coupled.recurrence import coupled_leapfrog
 from wavegc.solvers.explicit.forcing import longest_step
 from wavegc.solvers.explicit.integrator import LeapfrogIntegrator, LeapfrogSettings
 from wavegc.solvers.explicit.readout import WantedOutput
-from wavegc.solvers.explicit.recurrence import PlainRecurrence, Recurrence, RecurrenceData
+from wavegc.solvers.explicit.recurrence import PlainRecurrence
 from wavegc.solvers.explicit.stability import ALLOWED, CHOSEN, rounded_down, stability_limit
 from wavegc.space.halo import Halo
 from wavegc.space.points import Probe
@@ -38,7 +42,7 @@ class LeapfrogChoice:
     """What stands in for the choice of a solver, where there is nothing to solve."""
 
     settings: LeapfrogSettings
-    kernel: CompiledStiffness | None  # DG has none.
+    kernels: tuple[CompiledStiffness, ...]  # of each of the model's parts. DG has none.
     precision: str
 
     method: ClassVar[str] = "explicit"
@@ -53,14 +57,14 @@ class LeapfrogChoice:
 def choose_leapfrog(model: Model, earlier_step: float | None = None) -> LeapfrogChoice:
     """The case's step if it is stable, else that of the run so far, else a long stable one."""
     case, time = model.case, model.case.time
-    cells = CellData.of(model.space, model.equation.law, model.medium, model.layer)
-    kernel, precision = None, "double"
-    if case.space.family == "CG":
-        precision = case.precision
-        kernel = CompiledStiffness(model.space, cells, model.system, _REALS[precision])
-    limit = (
-        kernel.stability_limit() if kernel else stability_limit(model.system, _noise(model, cells))
+    is_continuous = case.space.family == "CG"
+    precision = case.precision if is_continuous else "double"
+    kernels = tuple(
+        CompiledStiffness(part.space, _cells(part), part.system, _REALS[precision])
+        for part in model.parts
+        if is_continuous
     )
+    limit = _limit(model, kernels)
     # A step that `accuracy` or "auto" has chosen is only an upper bound.
     if (step := time.step if "step" in time.model_fields_set else earlier_step) is None:
         step = rounded_down(longest_step(model.system, min(CHOSEN * limit, time.end), time.end))
@@ -73,18 +77,38 @@ def choose_leapfrog(model: Model, earlier_step: float | None = None) -> Leapfrog
         )
     level = min(max(case.solver.rtol, FINEST_LEVEL[precision]), COARSEST_LEVEL)
     settings = LeapfrogSettings(step, limit, time.end, level, model.space.block_size)
-    return LeapfrogChoice(settings, kernel, precision)
+    return LeapfrogChoice(settings, kernels, precision)
 
 
 def leapfrog(model: Model, choice: LeapfrogChoice, probe: Probe | None) -> LeapfrogIntegrator:
     case, system = model.case, model.system
     receivers = probe.matrix() if probe else csr_array((0, system.operators.rows))
     wanted = WantedOutput(receivers, case.receivers.interval, case.output.snapshot_interval)
-    recurrence: Callable[[RecurrenceData], Recurrence] = partial(PlainRecurrence, system.operators)
-    if kernel := choice.kernel:
-        recurrence = partial(CompiledRecurrence, kernel, SILENCE * choice.settings.level)
-    stiffness = kernel.product if kernel else None
-    return LeapfrogIntegrator(system, choice.settings, wanted, model.initial, recurrence, stiffness)
+    task, silence = (choice.settings, wanted, model.initial), SILENCE * choice.settings.level
+    compiled = [partial(CompiledRecurrence, kernel, silence) for kernel in choice.kernels]
+    if isinstance(model, CoupledModel):
+        return coupled_leapfrog(_on_kernels(model, choice.kernels), compiled, *task)
+    if compiled:
+        return LeapfrogIntegrator(system, *task, compiled[0], choice.kernels[0].product)
+    return LeapfrogIntegrator(system, *task, partial(PlainRecurrence, system.operators))
+
+
+def _cells(part: Model) -> CellData:
+    return CellData.of(part.space, part.equation.law, part.medium, part.layer)
+
+
+def _limit(model: Model, kernels: Sequence[CompiledStiffness]) -> float:
+    if isinstance(model, CoupledModel):
+        pairs = zip(model.parts, kernels, strict=True)
+        noise = np.concatenate([_noise(part, kernel.cells) for part, kernel in pairs])
+        return coupled_stability_limit(_on_kernels(model, kernels), noise)
+    if kernels:
+        return kernels[0].stability_limit()
+    return stability_limit(model.system, _noise(model, _cells(model)))
+
+
+def _on_kernels(model: CoupledModel, kernels: Sequence[CompiledStiffness]) -> FluidSolidCoupling:
+    return with_stiffness(model.coupling, [kernel.product for kernel in kernels])
 
 
 def _noise(model: Model, cells: CellData) -> Vector:

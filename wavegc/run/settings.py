@@ -14,6 +14,8 @@ from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.cost import ProblemSize, SolverChoice, choose
 from wavegc.solvers.galerkin.integrator import Stepping
 from wavegc.solvers.galerkin.scheme import Scheme
+from wavegc.solvers.shifted.coupled import CoupledSolverOptions
+from wavegc.space.elements import solution_space
 
 SINGLE_RTOL = 1e-6  # what a solve reaches in single precision
 
@@ -34,6 +36,7 @@ def choose_implicit_solver(
     dim, components = mesh.topological_dimension, sum(part.block_size for part in V)
     cells = mesh.comm.allreduce(int(mesh.cell_set.size * (mesh.layers - 1 if mesh.extruded else 1)))
     layers = (cells if coupled else V.dim() / components) ** (1 / dim)
+    is_coupled_on_kernels = bool(system.coupling) and not mesh.ufl_cell().is_simplex
     extent = ProblemSize(
         dim=dim,
         cells=cells,
@@ -42,7 +45,7 @@ def choose_implicit_solver(
         per_cell=per_cell * (2 if coupled else 1),
         interior=0 if coupled else inside,
         is_vector=components > 1,
-        tuned=isinstance(system.operators, TunedOperators),
+        tuned=isinstance(system.operators, TunedOperators) or is_coupled_on_kernels,
     )
     rtol = max(solver.rtol, SINGLE_RTOL) if solver.precision == "single" else solver.rtol
     choice = choose(system, extent, stepping(time), solver.method, solver.condense, rtol)
@@ -59,6 +62,10 @@ def choose_solver(model: Model, earlier_step: float | None = None) -> SolverChoi
     case = model.case
     if case.time.is_leapfrog:
         return choose_leapfrog(model, earlier_step)
+    if model.system.coupling:  # It is costed as if it were all solid.
+        V = solution_space(model.mesh, "CG", case.space.degree, is_vector=True)
+        choice = choose_implicit_solver(V, model.system, False, case.time, case.solver)
+        return replace(choice, solver=CoupledSolverOptions(**vars(choice.solver)))
     return choose_implicit_solver(
         model.space, model.system, case.space.family == "DG", case.time, case.solver
     )

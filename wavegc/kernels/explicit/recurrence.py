@@ -7,7 +7,7 @@ precision.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -73,6 +73,10 @@ class CompiledRecurrence:
 
     def rows(self, own: Values) -> Vector:
         return self._vectors.rows(own, self._size)
+
+    def reader(self, rows: Indices) -> Callable[[], Vector]:
+        places = self._vectors.placement.row_places(rows)
+        return lambda: np.multiply(self.u.take(places), self._size, dtype=float)
 
     def carried(self) -> Vector:
         return self.rows(self._carried())

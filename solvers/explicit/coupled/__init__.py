@@ -1,0 +1,1 @@
+"""Leapfrog for a solid and a fluid. It stays explicit, since M is block triangular."""

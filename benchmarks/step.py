@@ -13,7 +13,7 @@ from benchmarks.harness.shortlists import remembered
 from benchmarks.peers.environment import peers_python
 from benchmarks.problems.box import ADVANCE, CELLS, box_case
 
-STEPS = 7
+STEPS = 25
 RUN_LENGTH = 400  # the steps of the case, from which `auto` chooses
 AGREEMENT = 1e-8
 TARGET = 1 / 12

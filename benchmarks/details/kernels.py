@@ -28,7 +28,8 @@ def study() -> Iterator[Row]:
         limit = max("arithmetic", "memory", key=run.get)
         note = (
             f"{run['unknowns']:,} unknowns; {run[limit] / run['ours']:.0%} of the roofline "
-            f"({limit}); {run['flops'] / run['ours'] / 1e9:.0f} of {run['peak'] / 1e9:.0f} GFlop/s"
+            f"({limit}); {run['flops'] / run['ours'] / 1e9:.0f} of {run['peak'] / 1e9:.0f} "
+            f"GFlop/s; {run['unknowns'] / run['reordered'] / 1e6:.0f} M/s in Firedrake's order"
         )
         work += ", distorted, varying" if case["general"] else ""
         yield Row(work, ours, "M unknowns/s", peer, "Firedrake", ours / peer, at_least=4, note=note)
@@ -43,12 +44,16 @@ def measure(equation: str, dim: int, degree: int, mass: str, general: bool) -> d
     model = _model(equation, dim, degree, mass, general)
     operators = model.system.operators
     x = np.random.default_rng(0).normal(size=operators.rows)
+    # Each side keeps the vectors in its own order, as it does inside a solve.
+    ours = operators.kernels.bound((0, 0, 1), *(operators.kernels.vector(float) for _ in "xy"))
+    ours.x[:] = operators.kernels.order.arranged(x)
     actions = {
-        "ours": lambda: operators.product(0, 0, 1, x),
+        "ours": ours,
+        "reordered": lambda: operators.product(0, 0, 1, x),
         "firedrake": _firedrake_action(model, model.function(x), general),
     }
     expected = model.vector(actions["firedrake"]())
-    if np.abs(actions["ours"]() - expected).max() > 1e-12 * np.abs(expected).max():
+    if np.abs(actions["reordered"]() - expected).max() > 1e-12 * np.abs(expected).max():
         raise RuntimeError("The two products differ.")
     # They take turns, and each runs a few times in a row, so that it finds its data in the cache.
     turns = [(who, seconds(actions[who])) for _ in range(ROUNDS) for who in sorted(3 * [*actions])]

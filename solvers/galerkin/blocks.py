@@ -16,7 +16,7 @@ from wavegc.solvers.galerkin.guess import StageGuess
 from wavegc.solvers.galerkin.tableau import Tableau
 from wavegc.solvers.shifted.methods import RefiningSolver, ShiftedSolver
 from wavegc.solvers.shifted.schur import SchurBlock
-from wavegc.solvers.shifted.stiffness import stiffness, takes_many_iterations
+from wavegc.solvers.shifted.stiffness import guess_pays, stiffness
 
 # A guess must leave a residual below this share of its own inertial force. Then that force is about
 # the right-hand side without a guess, to which `rtol` refers.
@@ -34,9 +34,7 @@ class BlockSweep:
         self._field = np.empty((2, system.operators.rows))
         self._rhs = np.empty(system.operators.rows, dtype=complex)
         shift = tableau.schur.blocks[0].shift
-        self._guess_pays = cache(
-            lambda tau: takes_many_iterations(system, stiffness(system, tau * shift))
-        )
+        self._guess_pays = cache(lambda tau: guess_pays(system, stiffness(system, tau * shift)))
         lumped = system.operators.lumped
         self._mass = system.operators.diagonal(1, 0, 0).real.copy() if lumped else None
 
@@ -62,7 +60,7 @@ class BlockSweep:
             own = basis[scheme.unknowns][block.rows]
             self._passes.add_parts(1 / (tau * block.shift), change, own)
         del self._slab
-        if isinstance(solvers[0], RefiningSolver) and self._guess_pays(tau):
+        if self._guess_pays(tau) and isinstance(solvers[0], RefiningSolver):
             self._guess.record(end, basis)
         return iterations
 

@@ -17,7 +17,7 @@ from wavegc.solvers.shifted.assembled import split_preconditioner
 from wavegc.solvers.shifted.krylov import has_petsc_options
 from wavegc.solvers.shifted.matrix_free import schwarz_operators
 from wavegc.solvers.shifted.methods import STEP_SIZES_KEPT, DirectCost, Method, SolverOptions
-from wavegc.solvers.shifted.stiffness import stiffness, takes_many_iterations
+from wavegc.solvers.shifted.stiffness import guess_pays, stiffness
 
 KERNEL = 4.5e-9  # a row of a scalar field in an iteration of COCG with the diagonal
 # For a scalar and a vector field: that cost over KERNEL, the same with the Schwarz preconditioner,
@@ -121,7 +121,7 @@ class _Work:
         self.stiffness = {s: stiffness(system, s) for s in self.shifts}
         self.vectors = 8 * extent.unknowns * (3 * stepping.scheme.stages + 36)
         is_even = not stepping.tolerance and len(lengths) <= 2
-        guesses = is_even and takes_many_iterations(system, self.stiffness[self.shifts[0]])
+        guesses = is_even and guess_pays(system, self.stiffness[self.shifts[0]])
         self.guessed = GUESSED_DIGITS * log(10) * guesses
         self.schwarz = {s: schwarz_operators(system, self.stiffness[s]) for s in self.shifts}
 

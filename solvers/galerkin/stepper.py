@@ -37,6 +37,9 @@ class Stepper:
         self.solvers = SolverCache(system, self.tableau.schur.blocks, solver)
         self._passes = VectorPasses(system.operators.comm)
         self._sweep = BlockSweep(system, self.tableau, self._passes)
+        u, v = self.tableau.lifted[-1]
+        of_v = [evaluate(v, 1, order) for order in range(len(self.tableau.carried) - 1)]
+        self._at_end = np.vstack([evaluate(u, 1), *of_v])  # the carried fields, for a step of 1
         self._handed_on: tuple[Mapping[str, Vector], Array] | None = None
 
     def prepare(self, state: State, end: float) -> State:
@@ -68,7 +71,7 @@ class Stepper:
         iterations = self._sweep.solve(span, basis, solvers, loads, auxiliary.values())
 
         table = scheme.scaled(scheme.lifted[-1], tau)
-        fields = self._fields_at_end(table, basis, tau)
+        fields = self._fields_at_end(basis, tau)
         z = {name: stages.at_end() for name, stages in auxiliary.items()}
         following = replace(state, time=end, steps=state.steps + 1, fields=fields, auxiliary=z)
         return PolynomialSlab(state.time, end, basis, table, iterations, following)
@@ -88,15 +91,13 @@ class Stepper:
             impose_motion(signal, scheme, basis, state.time, end)
         return basis
 
-    def _fields_at_end(
-        self, table: Array, basis: NDArray[np.float64], tau: float
-    ) -> Mapping[str, Vector]:
+    def _fields_at_end(self, basis: NDArray[np.float64], tau: float) -> Mapping[str, Vector]:
         """They are the first rows of what will be the next slab's basis, which saves a copy."""
-        names = self.tableau.carried
-        of_v = [evaluate(table[1], 1, order) / tau**order for order in range(len(names) - 1)]
+        names, orders = self.tableau.carried, self.tableau.orders
+        weights = self._at_end * tau ** (orders - np.arange(len(names), dtype=float)[:, None])
         following = np.empty_like(basis)
         fields = following[: len(names)]
-        self._passes.combine(np.vstack([evaluate(table[0], 1), *of_v]), basis, fields)
+        self._passes.combine(weights, basis, fields)
         if not np.isfinite(self.system.operators.comm.allreduce(float(fields[-1].sum()))):
             raise SolveError(NOT_FINITE)
         self._handed_on = dict(zip(names, fields, strict=True)), following

@@ -15,7 +15,7 @@ from wavegc.solvers.core.system import ShiftedProduct, System
 from wavegc.solvers.core.vectors import Reordering, number_type
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
-from wavegc.solvers.shifted.stiffness import Stiffness, stiffness, takes_many_iterations
+from wavegc.solvers.shifted.stiffness import Stiffness, schwarz_pays, stiffness
 
 MASS_START_STIFFNESS = 8  # Below it the diagonal is so near the mass that a second start is a loss.
 LEAST_REDUCTION = 0.1  # after any guess, so that its errors cannot grow from step to step
@@ -38,7 +38,7 @@ class CellwiseOperators(Protocol):
 def schwarz_operators(system: System, stiff: Stiffness) -> CellwiseOperators | None:
     """The operators, if their preconditioner is to take the diagonal's place. Collective."""
     operators = system.operators
-    if operators.comm.allreduce(len(stiff.outliers)) or not takes_many_iterations(system, stiff):
+    if not schwarz_pays(system, stiff):
         return None
     return operators if isinstance(operators, CellwiseOperators) and operators.has_schwarz else None
 

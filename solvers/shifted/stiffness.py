@@ -11,9 +11,9 @@ from wavegc.solvers.core.system import System
 
 STIFF, WORTH_A_SOLVE = 3, 12  # times the typical ratio: to join the block, and to call for one
 LARGEST_SHARE, MOST_ROWS = 0.15, 20_000  # of all rows, and on one rank
-MILD = (
-    4  # Up to this largest ratio, the diagonal of a lumped system gains a digit in two iterations.
-)
+# Measured: the largest ratios of a lumped system from which a preconditioner in each cell, and a
+# guess, save more than they cost.
+SCHWARZ_STIFFNESS, GUESS_STIFFNESS = 1.7, 4
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,14 @@ class Stiffness:
     largest: float  # of the other rows: about the condition number that the diagonal leaves
 
 
-def takes_many_iterations(system: System, stiff: Stiffness) -> bool:
-    """With the diagonal. Only then do a better preconditioner and a guess repay their cost."""
-    return stiff.largest > MILD or not system.operators.lumped
+def guess_pays(system: System, stiff: Stiffness) -> bool:
+    return stiff.largest > GUESS_STIFFNESS or not system.operators.lumped
+
+
+def schwarz_pays(system: System, stiff: Stiffness) -> bool:
+    """Not beside an exact block, whose rim then sets the count. Collective."""
+    has_block = system.operators.comm.allreduce(len(stiff.outliers))
+    return not has_block and (stiff.largest > SCHWARZ_STIFFNESS or not system.operators.lumped)
 
 
 def stiffness(system: System, s: complex) -> Stiffness:

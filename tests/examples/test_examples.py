@@ -1,15 +1,17 @@
 """Each example runs at a small size, and its first arrival obeys its geometry and speeds."""
 
 import numpy as np
+import pytest
 
 from wavegc.case.load import load_case
 from wavegc.cli.init import EXAMPLES
 from wavegc.output.traces import read_traces
 from wavegc.run.run import run_case
+from wavegc.verification.refined_run import misfit
 
 
 def run_small(name, folder, **changes):
-    """The example at degree 4, with keys changed: mesh__cells stands for mesh.cells."""
+    """The example at degree 4, with keys changed: time__end stands for time.end."""
     settings = [f"{key.replace('__', '.')}={value}" for key, value in changes.items()]
     case = load_case(EXAMPLES / f"{name}.toml", ["space.degree=4", *settings])
     assert run_case(case, folder)["status"] == "finished"
@@ -35,9 +37,7 @@ def test_lamb(tmp_path):
     case, traces = run_small(
         "lamb",
         tmp_path,
-        mesh__cells=[24, 9],
         time__end=1.2,
-        time__step=0.03,
         source__0__frequency=3,
     )
     check_arrival(case, traces, receiver=3, speed=1698.6)
@@ -52,24 +52,38 @@ def test_shot3d(tmp_path):
     case, traces = run_small(
         "shot3d",
         tmp_path,
-        mesh__cells=[10, 6, 5],
+        accuracy=0.1,
         time__end=0.9,
-        time__step=0.03,
         source__0__frequency=3,
     )
     check_arrival(case, traces, receiver=8, speed=2000)
 
 
-def test_marmousi_on_a_model_of_water(tmp_path):
-    np.full((1601, 401), 1.5, "<f4").tofile(tmp_path / "water.bin")
+def test_marmousi_on_a_model_whose_speed_grows_linearly(tmp_path):
+    """Rays are then circles. A model that is mirrored along either axis has other travel times."""
+    gradient = np.array([0.1, -0.4])
+    x, depth = np.meshgrid(7.5 * np.arange(1601), 7.5 * np.arange(401), indexing="ij")
+    speeds = 1500 + gradient[0] * x - gradient[1] * depth
+    (speeds / 1000).astype("<f4").tofile(tmp_path / "linear.bin")
     case, traces = run_small(
         "marmousi",
         tmp_path / "run",
-        material__speed__file=tmp_path / "water.bin",
-        mesh__cells=[40, 10],
-        time__end=2.2,
-        time__step=0.06,
-        source__0__frequency=1.5,
+        material__speed__file=tmp_path / "linear.bin",
+        source__0__frequency=4,
     )
-    assert traces.u.shape == (551, 300)
-    check_arrival(case, traces, receiver=175, speed=1500)
+    assert traces.u.shape == (751, 300)
+    source, g = np.array(case.sources[0].position), np.linalg.norm(gradient)
+    for receiver in (20, 280):
+        ends = np.array([source, traces.position[receiver]])
+        distance = np.linalg.norm(ends[1] - ends[0])
+        time = np.arccosh(1 + (g * distance) ** 2 / (2 * np.prod(1500 + ends @ gradient))) / g
+        check_arrival(case, traces, receiver, speed=distance / time)
+
+
+@pytest.mark.slow
+def test_marmousi_is_within_its_accuracy_of_the_reference(tmp_path, data_file):
+    model = f"material.speed.file={data_file('velocity/marmousi-vp.bin')}"
+    run_case(load_case(EXAMPLES / "marmousi.toml", [model]), tmp_path)
+    traces, reference = read_traces(tmp_path), np.load(data_file("seismograms/marmousi.npy"))
+    far = np.abs(traces.position[:, 0] - 6000) >= 300
+    assert misfit(traces.u[:, far], reference[:, far]) < 0.01

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavegc.accuracy.paths import Rays
 from wavegc.accuracy.setting import Setting
 from wavegc.accuracy.spectra import Spectrum
-from wavegc.arrays import Array, Indices
+from wavegc.arrays import Array, Indices, Values
 from wavegc.case.schema import Condition
-from wavegc.space.pml.profile import guide_share
+from wavegc.space.pml.hazards import Hazards
+from wavegc.space.pml.profile import POWER, guide_share, guide_shift
 from wavegc.space.pml.reflection import LayerEcho, slope_echo
 
 _COUNTS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32)  # of cells, to try in turn
@@ -20,7 +22,7 @@ _STRENGTHS = np.array([1, 1.2, 1.6, 2.5])  # of the damping, over the least that
 # The most of ln(1 / reflection) for each node across a layer. Far more is unstable in a solid.
 _STRONGEST = {"scalar": 4.0, "elastic": 1.3}
 _LEAST_NODES = 6  # across a layer
-_LOGS = np.geomspace(300, 1, 60)  # of 1 / reflection
+_LOGS = np.geomspace(1, 300, 120)  # of 1 / reflection
 _GRAZING = 0.4  # the cosine below which a ray no longer tells the whole echo
 _GUIDED = 0.5  # the cosine of waves that are trapped in layers, or scattered
 _QUANTILES, _WEIGHTS = np.array([0.05, 0.5, 0.95]), np.array([0.2, 0.6, 0.2])  # of the power
@@ -45,19 +47,29 @@ def matched_layers(
     setting: Setting, degree: int, sizes: Array, budget: float
 ) -> dict[int, LayerChoice]:
     """By side. `sizes` [axis, lower or upper side] are those of the cells there."""
-    waves = [spectrum for spectrum in setting.spectra if spectrum.onset is not None]
-    layers = {}
-    for number, condition in enumerate(setting.sides):
-        if condition.type == "pml":
-            size = float(sizes.flat[number])
-            sides = [_OpenSide.of(setting, number, size, one) for one in waves or setting.spectra]
-            layers[number] = _thinnest(sides, condition, degree, size, budget)
+    waves = [one for one in setting.spectra if one.onset is not None] or setting.spectra
+    sides = {
+        number: [_OpenSide.of(setting, number, float(sizes.flat[number]), one) for one in waves]
+        for number, condition in enumerate(setting.sides)
+        if condition.type == "pml"
+    }
+    layers = {n: _thinnest(sides[n], setting.sides[n], degree, budget) for n in sides}
+    # All layers share the frequency shift of the one that needs the most.
+    shifts = {
+        n: sides[n][0].shift(one.cells, -math.log(one.reflection)) for n, one in layers.items()
+    }
+    shared = max((shifts[n] * sides[n][0].rate for n in sides), default=0.0)
+    for n, own in sides.items():
+        if own[0].guide_share is not None and shared > 1.2 * shifts[n] * own[0].rate:
+            shifted = [replace(side, least_shift=shared / side.rate) for side in own]
+            layers[n] = _thinnest(shifted, setting.sides[n], degree, budget)
     return layers
 
 
 def _thinnest(
-    sides: list[_OpenSide], condition: Condition, degree: int, size: float, budget: float
+    sides: list[_OpenSide], condition: Condition, degree: int, budget: float
 ) -> LayerChoice:
+    size = sides[0].size
     counts = [count for count in _COUNTS if count * degree >= _LEAST_NODES]
     if condition.width:
         counts = [max(round(condition.width / size), 1)]
@@ -84,9 +96,13 @@ def _thinnest(
 class _OpenSide:
     """How the waves of one spectrum meet a side. Lengths are in cells."""
 
+    size: float  # of a cell, in the case's units
+    rate: float  # the unit of rates here: the fastest speed over that size
     wavenumbers: Array  # [wave speed, frequency]
     slowness: Array  # [wave speed, 1], relative to the fastest wave's
     guide_share: float | None
+    hazards: Hazards
+    least_shift: float
     offset: float  # from a source to the farthest receiver, along the side
     gap: float  # from a source to the side, and from there to a receiver
     steepest: float  # the highest cosine to count on, since guided waves follow no ray
@@ -96,7 +112,7 @@ class _OpenSide:
     slope: float  # the steepest with which a surface meets it
     is_heard: bool  # whether an echo can reach a receiver before the end
     spectrum: Spectrum
-    efficiency: Array  # the share of the damping that the frequency shift leaves each frequency
+    frequencies: Values  # of the spectrum, with the decay by which a finite record sees them
 
     @classmethod
     def of(cls, setting: Setting, number: int, size: float, spectrum: Spectrum) -> _OpenSide:
@@ -120,13 +136,15 @@ class _OpenSide:
         steepest = 1.0 if setting.is_uniform else _GUIDED
         if _between_walls(setting):  # Near its cut-off, a mode creeps along the duct.
             steepest = float(np.clip(gap / reach, 0.05, _GUIDED))
-        # A record of finite length sees each frequency with some decay.
-        p = 1 / duration + 1j * spectrum.omega
-        shift = fast.max() / np.ptp(setting.box, axis=0).max()
+        rate, (share, hazards) = float(fast.max()) / size, _dangers(setting, beside, axis)
         return cls(
+            size=size,
+            rate=rate,
             wavenumbers=omega * size / speeds,
             slowness=speeds.max() / speeds,
-            guide_share=_guide_share(setting, beside) if setting.is_elastic else None,
+            guide_share=share,
+            hazards=hazards,
+            least_shift=size / np.ptp(setting.box, axis=0).max(),
             offset=min(offset, reach) / size,
             gap=gap / size,
             steepest=steepest,
@@ -138,21 +156,28 @@ class _OpenSide:
             or bool(setting.case.output.snapshot_interval)
             or gap < 1.2 * reach,
             spectrum=spectrum,
-            efficiency=(p / (p + shift)).real,
+            frequencies=(1 / duration + 1j * spectrum.omega) / rate,
         )
 
     def nominal(self, cells: int, budget: float) -> float:
-        """The reflection at which a continuous layer causes just this misfit."""
+        """The reflection at which a continuous layer causes just this misfit, or its least."""
         if not self.is_heard:
             return budget
-        misfits = self._undamped(cells, _LOGS).clip(min=1e-150)
-        return math.exp(-np.interp(np.log(budget), np.log(misfits), _LOGS))
+        misfits = self._undamped(cells, _LOGS)
+        return math.exp(-_LOGS[np.argmax(misfits <= max(budget, misfits.min()))])
+
+    def shift(self, cells: int, logs: ArrayLike) -> Array:
+        """The layer's frequency shift, for each ln(1 / reflection)."""
+        share = max((POWER + 1) * self.hazards.least_shift, guide_shift(self.guide_share or 0))
+        return np.asarray(np.maximum(share * np.divide(logs, 2 * cells), self.least_shift))
 
     def echo(self, degree: int, cells: int, nominal: Array, budget: float) -> Array:
         """The misfit for each nominal reflection."""
         if not self.is_heard:
             return 0 * nominal
-        layer = LayerEcho(degree, cells, nominal[:, None, None], self.slowness, self.guide_share)
+        each, ratio = nominal[:, None, None], self.hazards.backward_ratio
+        shift = self.shift(cells, -np.log(each))
+        layer = LayerEcho(degree, cells, each, self.slowness, self.guide_share, ratio, shift)
         k, cosine = self.wavenumbers, self._cosine(cells)
         # Cells have narrow stop bands, at which any layer reflects. That is the mesh's own error.
         beside = [[layer.of_plane_wave(f * k, c) for f in (0.93, 1.07)] for c in (1, cosine)]
@@ -162,12 +187,17 @@ class _OpenSide:
             grazing = layer.of_point_source(k, self.offset, self._gap(cells))
             echoes = np.maximum(echoes, self.far_gain * _misfit(grazing))
         radians, is_elastic = cells * k[-2:][:1], self.guide_share is not None  # not the P wave's
-        sloping = slope_echo(self.slope, radians, nominal[:, None, None], is_elastic)
+        sloping = slope_echo(self.slope, radians, each, is_elastic)
         return np.asarray(np.hypot(echoes, _misfit(sloping)))
 
     def _undamped(self, cells: int, logs: Array) -> Array:
         """The misfit from what a continuous layer returns, for each ln(1 / reflection)."""
-        decays = logs[:, None] * self.efficiency * min(self._cosine(cells), self.steepest)
+        p, logs = self.frequencies, logs[:, None]
+        decays = (
+            logs
+            * (p / (p + self.shift(cells, logs))).real
+            * min(self._cosine(cells), self.steepest)
+        )
         return np.asarray(self.gain * np.sqrt(np.exp(-2 * decays) @ self.spectrum.low_power))
 
     def _cosine(self, cells: int) -> float:
@@ -179,12 +209,17 @@ class _OpenSide:
         return self.gap if self.outside else max(self.gap - 2 * cells, 0.0)
 
 
-def _guide_share(setting: Setting, beside: Indices) -> float:
-    """As the layer itself will find it, from the material at some of the survey's points."""
+def _dangers(setting: Setting, beside: Indices, axis: int) -> tuple[float | None, Hazards]:
+    """As the layer itself will find them, from the material at some of the survey's points."""
+    if not setting.is_elastic:
+        return None, Hazards()
     values = {key: one[beside] for key, one in setting.material.values.items()}
     medium = setting.material.equation.medium(values, setting.dim)
     ratios = (one.max() / one.min() for one in (medium.inertia, *medium.stiffness.values()))
-    return float(guide_share(max(ratios) ** 0.5, _between_walls(setting)))
+    hazards = Hazards.of(medium, axis, setting.dim)
+    return float(
+        guide_share(max(ratios) ** 0.5, _between_walls(setting), hazards.anisotropy)
+    ), hazards
 
 
 def _between_walls(setting: Setting) -> bool:

@@ -24,6 +24,7 @@ from wavegc.space.pml.profile import (
     GUIDE_POWER,
     LUMPED_POWER,
     POWER,
+    backward_friction,
     lumped_friction,
     mean_damping,
     ramp,
@@ -46,6 +47,8 @@ class LayerEcho:
     nominal: ArrayLike  # the layer's `reflection`
     slowness: ArrayLike = 1.0  # the fastest speed in the layer, over c
     guide_share: float | None = None  # None but in an elastic medium
+    backward_ratio: float = 0.0  # of an anisotropic solid
+    shift: ArrayLike = 0.0  # α h over the fastest speed
 
     def of_plane_wave(self, wavenumber: ArrayLike, cosine: ArrayLike = 1.0) -> Array:
         """The reflected share of the amplitude, at this cosine of the angle to the normal."""
@@ -66,7 +69,7 @@ class LayerEcho:
         lift = np.tanh(real / np.maximum(0.25, 4 / (k * length)))
         sine = real + 1j * _LIFT * lift / (k * length)
         cosine = np.sqrt(1 - sine**2)
-        exact = -np.exp(-2 * cosine * self.cells * (self._damping + 1j * k))
+        exact = -np.exp(-2 * cosine * self.cells * 1j * k * (1 + self._stretch(k)))
         error = self._coefficient(k, cosine) - exact
         waves = np.exp(-1j * k * (sine * offset + cosine * gap)) / cosine
         window = np.exp(-((_SAMPLES / 42) ** 6))
@@ -79,6 +82,10 @@ class LayerEcho:
         """The mean of d h / c, with a last axis for the angles."""
         return mean_damping(self.nominal, self.slowness, self.cells)[..., None]
 
+    def _stretch(self, k: Array) -> Values:
+        """The mean of S - 1."""
+        return self._damping / (np.multiply(self.shift, self.slowness)[..., None] + 1j * k)
+
     def _coefficient(self, k: Array, cosine: Values) -> Values:
         """The complex reflection coefficient at the layer's inner edge."""
         degree, damping = self.degree, (self._damping / (1j * k))[..., None]
@@ -88,9 +95,10 @@ class LayerEcho:
             depths, squared = (cell + _lobatto(degree)[0]) / self.cells, normal**2
             if self.guide_share is not None:
                 friction = GUIDE_FRICTION * self.guide_share * ramp(depths, GUIDE_POWER)
+                friction += backward_friction(depths, self.backward_ratio)
                 friction += lumped_friction(degree) * ramp(depths, LUMPED_POWER)
                 squared = squared + k[..., None] ** 2 * damping * friction
-            S = 1 + damping * ramp(depths, POWER)
+            S = 1 + self._stretch(k)[..., None] * ramp(depths, POWER)
             inner, coupling, outer = _condensed_cell(degree, S, squared)
             impedance = inner if impedance is None else inner - coupling**2 / (outer + impedance)
         inner, coupling, _ = _condensed_cell(degree, np.ones(degree + 1), normal**2)

@@ -129,10 +129,11 @@ class Setting:
     @property
     def has_couples(self) -> bool:
         """Whether a source is one of couples, or a receiver reads the gradient: the same thing."""
-        reads_gradient = self.is_elastic and not {"p", "strain"}.isdisjoint(
-            self.case.receivers.record
-        )
-        return reads_gradient or any(source.moment for source in self.case.sources)
+        return self.reads_gradient or any(source.moment for source in self.case.sources)
+
+    @property
+    def reads_gradient(self) -> bool:
+        return self.is_elastic and not {"p", "strain"}.isdisjoint(self.case.receivers.record)
 
     @cached_property
     def receivers(self) -> Array:
@@ -177,7 +178,7 @@ class Setting:
 
         # Guided and scattered waves favour the high part of a band, and a ghost does so twice.
         tilt = 2 if "dirichlet" in self.side_types else 1
-        return spectra(self.case, self.box, speed_at, tilt)
+        return spectra(self.case, self.box, speed_at, tilt + 2 * self.reads_gradient)
 
     @cached_property
     def dominant(self) -> float:

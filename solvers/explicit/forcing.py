@@ -98,7 +98,7 @@ class Forcing:
             )
         self.shapes = sparse.hstack(
             [sparse.csc_array((system.operators.rows, 0)), *columns]
-        ).tocsr()
+        ).tocsc()
 
     @property
     def is_abrupt(self) -> bool:

@@ -42,6 +42,15 @@ class LeapfrogSettings:
         """How many lead to the end. The transform takes a few more, which are not counted."""
         return math.ceil(self.end / self.step * (1 - 1e-12))
 
+    @property
+    def reach(self) -> float:
+        """The largest sin θ of any mode."""
+        return min(_MARGIN * self.step / self.limit, 0.995)
+
+    def band(self, forcing: Forcing, has_initial_data: bool) -> float:
+        """The highest θ in the solution. Any mode may be excited by a start that is not at rest."""
+        return max(forcing.band(), math.asin(self.reach) * (has_initial_data or forcing.is_abrupt))
+
 
 class LeapfrogIntegrator:
     """Implements `Integrator`. A state's arrays are made on demand, until the next slab is.
@@ -64,7 +73,6 @@ class LeapfrogIntegrator:
         self._system, self._settings, self._wanted = system, settings, wanted
         self._initial, self._make_recurrence, self._make_update = initial, recurrence, update
         self._comm = system.operators.comm
-        self._reach = min(_MARGIN * settings.step / settings.limit, 0.995)
         self._taken: int | None = None  # the step at which the recurrence stands
 
     def start(self, state: State) -> State:
@@ -78,7 +86,7 @@ class LeapfrogIntegrator:
         self._data = self._initial() if state.steps else (state.fields["u"], state.fields["v"])
         data = self._largest(self._data[0]), step * self._largest(self._data[1])
         self._starts_at_rest = not (any(data) or forcing.is_abrupt)
-        band = max(forcing.band(), 0 if self._starts_at_rest else math.asin(self._reach))
+        band = settings.band(forcing, any(data))
         fits = "band" in stored and band <= 1.1 * stored["band"]
         self._transform = TimeTransform(step, settings.end, stored["band"] if fits else band, level)
         forcing.transform(self._transform)
@@ -142,7 +150,7 @@ class LeapfrogIntegrator:
         recurrence, forcing, transform = self._recurrence, self._forcing, self._transform
         first = None
         if not self._starts_at_rest:
-            accuracy = transform.step, self._reach, transform.level
+            accuracy = transform.step, self._settings.reach, transform.level
             first = first_step(self._system, self._update, forcing, self._data, *accuracy)
             recurrence.add(first.u, first.even - first.odd)
             steps = range(0, -transform.behind - 1, -1)

@@ -38,6 +38,15 @@ class FieldSum:
         return (self.weights.take(numbers - self.window.start, axis=1, mode="clip") * inside).T
 
 
+def most_open_sums(transform: TimeTransform, snapshot_interval: float | None) -> int:
+    """How many fields are gathered at once. The windows grow with time, so the last decides."""
+    if not snapshot_interval:
+        return 1
+    window = transform.window(transform.end, transform.end)
+    span = min(len(window) * transform.stride * transform.step, transform.end)
+    return int(span / snapshot_interval) + 2
+
+
 class Readout:
     """Takes the recurrence's steps, and keeps what the times after `finished` need of them."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.solvers.core.system import Operators
@@ -20,7 +20,7 @@ class RecurrenceData:
 
     step: float
     update: NodeUpdate
-    sources: csr_array  # [row, term]: times a step's amplitudes, f and the walls' increments
+    sources: csc_array  # [row, term]: times a step's amplitudes, f and the walls' increments
     receivers: csr_array  # [trace, row]
     size: float  # roughly the largest value that the field will have
 

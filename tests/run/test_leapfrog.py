@@ -13,7 +13,9 @@ from wavegc.run import leapfrog
 from wavegc.run.in_memory import record_traces
 from wavegc.run.run import run_case
 from wavegc.run.settings import choose_solver
+from wavegc.run.stepping import slabs
 from wavegc.run.stopping import Limits
+from wavegc.solvers.core.slab import State
 
 FINE = {"scheme": "cGP-C1(7)", "step": 0.0125}
 LAYER = {"type": "pml", "width": 0.25}
@@ -145,6 +147,18 @@ def test_skipping_the_cells_at_rest_changes_nothing(monkeypatch):
     skipping = record_traces(build(**long)).u
     monkeypatch.setattr(leapfrog, "SILENCE", -1.0)
     assert misfit(skipping, record_traces(build(**long)).u) < 1e-12
+
+
+@pytest.mark.parametrize("data", [{}, {"u": bump("acoustic", 2)}], ids=["source", "initial"])
+def test_the_memory_estimate_counts_the_snapshots_that_are_gathered_at_once(data):
+    source = [{"position": [0.4, 0.5], "frequency": 0.3, "delay": 6}]
+    case = shot(initial=data, source=source, time={"end": 60}, output={"snapshot_interval": 1})
+    model, few = build(**case), build(**case | {"output": {}})
+    choice = choose_solver(model)
+    states = (slab.state for slab in slabs(model, choice, State.initial(*model.initial())))
+    most = max(sum("_at_" in name for name in state.fields) for state in states)
+    counted = (choice.memory_bytes - choose_solver(few).memory_bytes) / (8 * model.unknowns)
+    assert most <= counted <= 1.5 * (most + 4)
 
 
 def test_an_unstable_step_is_refused_with_the_limit(tmp_path):

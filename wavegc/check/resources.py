@@ -50,8 +50,8 @@ def require_memory(
     the mesh is built.
     """
     size = size_of(case, comm)
-    degree = Scheme.parse(case.time.scheme).degree if case.time.is_galerkin else 0
-    least = 8 * size.unknowns * (12 + 4 * degree)
+    vectors = 12 + 4 * Scheme.parse(case.time.scheme).degree if case.time.is_galerkin else 6
+    least = 8 * size.unknowns * vectors
     data = size.cells * _CELL_BYTES[size.dim] + max(least, solver_bytes)
     needed, there = data + comm.size * INTERPRETER_BYTES, available_memory(comm)
     overflow = index_overflow(case, size, comm.size, method or case.solver.method)
@@ -59,6 +59,8 @@ def require_memory(
     smaller = "Lower mesh.cells, mesh.refine or space.degree"
     if data > there:
         solver = ', choose solver.method = "matrix-free"' * (solver_bytes > 5 * least)
+        if method == "explicit" and case.output.snapshot_interval:
+            solver = ", take fewer snapshots (leapfrog gathers many at once)"
         raise InputError(
             f"{problem} need about {in_units(needed)} of memory or more, and there is "
             f"{in_units(there)}. {smaller}{solver}, or run on more machines."

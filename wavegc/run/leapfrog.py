@@ -20,16 +20,18 @@ from wavegc.model.fluids.coupled import CoupledModel
 from wavegc.solvers.coupled.system import FluidSolidCoupling
 from wavegc.solvers.explicit.coupled.operators import coupled_stability_limit, with_stiffness
 from wavegc.solvers.explicit.coupled.recurrence import coupled_leapfrog
-from wavegc.solvers.explicit.forcing import longest_step
+from wavegc.solvers.explicit.forcing import Forcing, longest_step
 from wavegc.solvers.explicit.integrator import LeapfrogIntegrator, LeapfrogSettings
-from wavegc.solvers.explicit.readout import WantedOutput
+from wavegc.solvers.explicit.readout import WantedOutput, most_open_sums
 from wavegc.solvers.explicit.recurrence import PlainRecurrence
 from wavegc.solvers.explicit.stability import ALLOWED, CHOSEN, rounded_down, stability_limit
+from wavegc.solvers.explicit.transform import TimeTransform
 from wavegc.space.halo import Halo
 from wavegc.space.points import Probe
 
 FINEST_LEVEL = {"single": 1e-6, "double": 1e-9}  # of the transform's error, whatever solver.rtol
 COARSEST_LEVEL = 1e-4
+_PADDING = 1.25  # The kernel's blocks are not all full.
 _REALS = {"single": np.float32, "double": np.float64}
 
 # Below this share of the level, times the field's size at a source, a cell counts as at rest.
@@ -44,10 +46,10 @@ class LeapfrogChoice:
     settings: LeapfrogSettings
     kernels: tuple[CompiledStiffness, ...]  # of each of the model's parts. DG has none.
     precision: str
+    memory_bytes: int  # on all ranks
 
     method: ClassVar[str] = "explicit"
     condense: ClassVar[bool] = False
-    memory_bytes: ClassVar[int] = 0
 
     @property
     def reason(self) -> str:
@@ -77,7 +79,9 @@ def choose_leapfrog(model: Model, earlier_step: float | None = None) -> Leapfrog
         )
     level = min(max(case.solver.rtol, FINEST_LEVEL[precision]), COARSEST_LEVEL)
     settings = LeapfrogSettings(step, limit, time.end, level, model.space.block_size)
-    return LeapfrogChoice(settings, kernels, precision)
+    return LeapfrogChoice(
+        settings, kernels, precision, _memory(model, settings, kernels, precision)
+    )
 
 
 def leapfrog(model: Model, choice: LeapfrogChoice, probe: Probe | None) -> LeapfrogIntegrator:
@@ -91,6 +95,20 @@ def leapfrog(model: Model, choice: LeapfrogChoice, probe: Probe | None) -> Leapf
     if compiled:
         return LeapfrogIntegrator(system, *task, compiled[0], choice.kernels[0].product)
     return LeapfrogIntegrator(system, *task, partial(PlainRecurrence, system.operators))
+
+
+def _memory(
+    model: Model, settings: LeapfrogSettings, kernels: Sequence[CompiledStiffness], precision: str
+) -> int:
+    """Five vectors for the steps and the energy, two for each open sum, and some in double."""
+    case, step, end, level = model.case, settings.step, settings.end, settings.level
+    has_data = bool(case.initial.u or case.initial.v or case.exact)
+    band = settings.band(Forcing(model.system, step, end, level), has_data)
+    sums = most_open_sums(TimeTransform(step, end, band, level), case.output.snapshot_interval)
+    own = (5 + 2 * sums) * np.dtype(_REALS[precision]).itemsize
+    doubles = 8 * (2 + 3 / model.space.block_size + 8 * has_data)
+    stored = model.mesh.comm.allreduce(sum(kernel.stored_bytes for kernel in kernels))
+    return int(model.unknowns * (_PADDING * own + doubles) + stored)
 
 
 def _cells(part: Model) -> CellData:

@@ -42,10 +42,12 @@ class CompiledRecurrence:
         is_damped = np.any(keep.reshape(len(self._activity), -1) != 1, axis=1)
         self._records[: len(is_damped), 0] |= DAMPED * is_damped
 
-        rows = np.flatnonzero(np.diff(data.sources.indptr))
+        entries = data.sources.tocoo()
+        rows, packed = np.unique(entries.row, return_inverse=True)
         nodes = rows // placement.components
         units = data.size * np.where(np.isin(nodes, update.driven), 1, K.unit)
-        sources, receivers = csr_array(data.sources[rows] / units[:, None]), data.receivers
+        shape, receivers = (len(rows), entries.shape[1]), data.receivers
+        sources = csr_array((entries.data / units[packed], (packed, entries.col)), shape)
         self._call = K.arguments(
             self._records,
             u=self.u.ctypes.data,

@@ -55,6 +55,12 @@ class CompiledStiffness:
         self.early_nodes = cells.nodes[early].ravel()
         self._batch(early, lanes, real)
 
+    @property
+    def stored_bytes(self) -> int:
+        """Of this rank's coefficients, indices and auxiliary variables."""
+        filters = self.filters.at_rest()  # Its pages are never touched.
+        return self._coefficients.nbytes + self._listed_places.nbytes + 3 * filters.nbytes
+
     def arguments(self, records: Indices, **others: Any) -> StepArguments:
         """For the kernel. The caller keeps alive what `others` point to, and the `records`."""
         swept = len(self.vectors.placement.block_cells)

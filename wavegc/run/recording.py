@@ -53,16 +53,16 @@ class Recorder:
             self._add_history(slab.state, energy, slab.iterations)
 
     def has_work(self) -> bool:
-        """Whether this rank wants `catch_up` to be called."""
+        """Whether this rank wants `write_pending` to be called."""
         sampled = self._traces.backlog if self._traces else 0
         is_full = sampled + len(self._steps) >= BACKLOG_NUMBERS
         return is_full or (bool(self._tables) and self._publishing.is_due())
 
-    def catch_up(self) -> None:
+    def write_pending(self) -> None:
         """Write what `add` has left waiting, and show it to readers if that is due."""
         on_root(self._comm, self._publish if self._publishing.is_due() else self._append)
 
-    def secure(self) -> RunTotals:
+    def sync(self) -> RunTotals:
         """Put all that has been added safely on the disk, and return the place to go on from."""
         marks = on_root(self._comm, self._marks)
         errors = {key: float(x) for key, x in self._meter.totals.items()} if self._meter else {}

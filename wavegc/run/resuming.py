@@ -41,7 +41,9 @@ def require_no_results(folder: Path, comm: MPI.Comm) -> None:
         )
 
 
-def find_origin(folder: Path, comm: MPI.Comm, warn: Callable[[str], None]) -> ResumePoint | None:
+def find_resume_point(
+    folder: Path, comm: MPI.Comm, warn: Callable[[str], None]
+) -> ResumePoint | None:
     """The newest checkpoint whose checksum and journals are valid. None if none was written."""
     faults: list[str] = []
     for path in on_root(comm, lambda: checkpoint_paths(folder)):

@@ -58,7 +58,11 @@ def run_case(
         if existing == "refuse":
             resuming.require_no_results(folder, comm)
         files = resuming.fingerprints(case, comm)
-        origin = resuming.find_origin(folder, comm, observer.warn) if existing == "resume" else None
+        origin = (
+            resuming.find_resume_point(folder, comm, observer.warn)
+            if existing == "resume"
+            else None
+        )
         completed = complete(case, comm, parse_case(origin.record.case) if origin else None)
         case = completed.case
         if origin:
@@ -82,7 +86,7 @@ def run_case(
         if start.leapfrog_step:
             tables["time"]["step"] = start.leapfrog_step
         run = _Run(folder, start, files, facts, Stopwatch(began, start.tally.seconds))
-        return run.carry_out(origin, limits, observer)
+        return run.execute(origin, limits, observer)
 
 
 class _Run:
@@ -108,12 +112,12 @@ class _Run:
         self._measuring = TimeBudget()
         self._measured: dict[str, Any] = {}
 
-    def carry_out(
+    def execute(
         self, origin: resuming.ResumePoint | None, limits: Limits, observer: Observer
     ) -> dict[str, Any]:
         self._checkpoint = origin.path if origin else None
         try:
-            self._take_folder()
+            self._clear_stale_files()
             recorder = Recorder(self._folder, self._start)
             self._watch.lap("setup")
             try:
@@ -127,13 +131,13 @@ class _Run:
             self._watch.lap("output")
             return self._summarise("stopped" if reason else "finished", reason)
         except Exception as error:
-            _leave_failure(self._folder, self._standing(), error, self._comm)
+            _leave_failure(self._folder, self._figures(), error, self._comm)
             if self._checkpoint and not isinstance(error, GrowthError):
                 error.add_note(f"{self._checkpoint} is intact, for --resume.")
             raise
 
-    def _take_folder(self) -> None:
-        """Drop what does not lead up to our state. The summary comes first: see `find_origin`."""
+    def _clear_stale_files(self) -> None:
+        """Remove results after our state. The summary comes first: see `find_resume_point`."""
         on_root(self._comm, lambda: remove_partial_files(self._folder))
         self._summarise("running")
         if (last := self._checkpoint) is None:
@@ -147,21 +151,23 @@ class _Run:
         """Returns the reason for stopping early, if there was one."""
         first, end = self._state.steps, self._case.time.end
         observer.advance(self._state.time, first)
-        due = self._agree(limits.reached(0))
+        due = self._due_on_any_rank(limits.reached(0))
         while self._state.time < end and not due & STOPS:
             slab = next(self._start.slabs)
             self._state, self._iterations = slab.state, self._iterations + int(slab.iterations)
             self._watch.lap("stepping")
             if self._state.scalars.get(CHANGED_AT) == self._state.steps:
                 observer.note(f"Changing to direct: a step took {slab.iterations} iterations.")
-            due = self._agree(limits.reached(slab.state.steps - first) | self._chores(recorder))
+            due = self._due_on_any_rank(
+                limits.reached(slab.state.steps - first) | self._output_due(recorder)
+            )
             if is_measured := due & (STOPS | Due.CHECKPOINT | Due.ENERGY) or slab.end >= end:
                 with self._measuring.spending():
                     self._energy = energy_of(self._model, slab.state)
             recorder.add(slab, self._energy if is_measured else math.nan)
             del slab  # Its basis need not outlive the next one's making.
             if due & Due.WRITING:
-                recorder.catch_up()
+                recorder.write_pending()
             observer.advance(self._state.time, self._state.steps)
             if due & Due.CHECKPOINT:
                 self._save(recorder)
@@ -172,7 +178,7 @@ class _Run:
         self._save(recorder)
         return None if is_finished else next(text for bit, text in REASONS.items() if due & bit)
 
-    def _chores(self, recorder: Recorder) -> int:
+    def _output_due(self, recorder: Recorder) -> int:
         """What this rank finds due after a step. Not collective."""
         if self._comm.rank > 0:
             return 0
@@ -186,7 +192,7 @@ class _Run:
             | Due.WRITING * recorder.has_work()
         )
 
-    def _agree(self, due: int) -> int:
+    def _due_on_any_rank(self, due: int) -> int:
         """All that any rank finds due, in the one small reduction that a step can afford."""
         if self._comm.size == 1:
             return due
@@ -200,7 +206,7 @@ class _Run:
         if kept[0] == kept[1]:
             return
         tally = replace(
-            recorder.secure(), iterations=self._iterations, seconds=dict(self._watch.seconds)
+            recorder.sync(), iterations=self._iterations, seconds=dict(self._watch.seconds)
         )
         write_checkpoint(kept[1], self._model, self._state, self._files, tally)
         self._checkpoint, self._checkpointed = kept[1], time.monotonic()
@@ -210,10 +216,10 @@ class _Run:
         self._measured = {"peak_memory_mb": self._comm.allreduce(peak_memory_mb())}
         if self._start.meter:
             self._measured["errors"] = dict(self._start.meter.errors())
-        summary = {"status": status, "reason": reason, **self._standing()}
+        summary = {"status": status, "reason": reason, **self._figures()}
         return on_root(self._comm, lambda: write_summary(self._folder, summary))
 
-    def _standing(self) -> dict[str, Any]:
+    def _figures(self) -> dict[str, Any]:
         """The summary's figures, as far as this rank knows them without asking the others."""
         state = self._state
         estimate = state.scalars.get("error_estimate")
@@ -232,10 +238,8 @@ class _Run:
         }
 
 
-def _leave_failure(
-    folder: Path, standing: dict[str, Any], error: Exception, comm: MPI.Comm
-) -> None:
+def _leave_failure(folder: Path, figures: dict[str, Any], error: Exception, comm: MPI.Comm) -> None:
     """Write the summary with no collective call, since the other ranks may be anywhere."""
     if comm.rank == 0 or not isinstance(error, SolveError | InputError):
         with suppress(OSError):
-            write_summary(folder, {"status": "failed", "reason": str(error), **standing})
+            write_summary(folder, {"status": "failed", "reason": str(error), **figures})

@@ -1,13 +1,16 @@
 """What every test may use: reference data, the real command, and a folder that ranks share."""
 
 import ctypes
+import gc
 import os
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+from wavegc.cli.common.imports import quick_imports
 from wavegc.environment import prepare
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -31,6 +34,10 @@ def pytest_configure():
 
     if MPI.COMM_WORLD.size == 1:
         forget_launcher_variables()
+    else:  # Each parallel test starts its ranks anew.
+        with quick_imports():
+            import_module("firedrake")
+    gc.set_threshold(100_000)  # Compiling a form makes millions of small objects.
 
 
 def forget_launcher_variables():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 
 from wavegc.arrays import Indices, Values
@@ -9,16 +11,28 @@ from wavegc.solvers.core.system import AuxiliaryState, ShiftedProduct, System
 from wavegc.solvers.core.vectors import number_type
 
 
+@runtime_checkable
+class AddsToProducts(Protocol):
+    """A state with products of its own. Of the others, the operators' kernels fuse one at most."""
+
+    def added_to(self, product: ShiftedProduct, s: complex, single: bool) -> ShiftedProduct | None:
+        """The product with L(s) added, if their vectors have the same order. Collective."""
+
+
 def shifted_product(system: System, s: complex, single: bool) -> ShiftedProduct:
-    """The product with M/s + C + sK and each state's L(s). Kernels fuse one state at most."""
+    """The product with M/s + C + sK and each state's L(s)."""
     if system.coupling:
         return system.coupling.shifted(s, single)
     product, others = None, []
     for part in system.auxiliary.values():
-        if product is not None or (product := part.fused(system.operators, s, single)) is None:
-            others.append(part)
-    if product is None:
-        product = system.operators.shifted(s, single)
+        if isinstance(part, AddsToProducts):
+            product = product or system.operators.shifted(s, single)
+            fused = part.added_to(product, s, single)
+        else:
+            fused = None if product else part.fused(system.operators, s, single)
+        product = fused or product
+        others += [part] * (fused is None)
+    product = product or system.operators.shifted(s, single)
     return _ProductWithForces(product, others, s) if others else product
 
 

@@ -89,10 +89,10 @@ class FluidSolidCoupling:
         operators = self.solid.operators, self.fluid.operators
         return np.append(operators[0].product(1, 0, 0, solid), operators[1].product(0, 0, 1, fluid))
 
-    def energy(self, u: Vector, v: Vector) -> float:
-        """The fluid's strain energy is ½ pᵀMp, with the pressure from M p = K χ + C χ' - B u."""
+    def energy(self, u: Vector, v: Vector, force: Vector | float = 0.0) -> float:
+        """The fluid's strain energy is ½ pᵀMp, where M p = K χ + C χ' - B u + any other force."""
         fluid, (displacement, potential) = self.fluid.operators, self.split(u)
-        squeeze = fluid.product(0, 0, 1, potential) - self.split(self.inflow(u))[1]
+        squeeze = fluid.product(0, 0, 1, potential) - self.split(self.inflow(u))[1] + force
         if fluid.damped:
             squeeze += fluid.product(0, 1, 0, self.split(v)[1])
         pressure = solve_definite(fluid, 1, 0, squeeze, self.fluid.fixed, rtol=1e-8)

@@ -56,5 +56,4 @@ def force_at_node(variables: AuxiliaryState, stored: Array | None, fields: list[
     z, motion = variables.restore(stored), [field[variables.rows] for field in fields]
     if len(fields) > 2:
         z = variables.rate(0, z, *motion)
-    rest = np.zeros_like(motion[0])
-    return variables.force(0, z, rest, rest, rest)
+    return variables.force(0, z, motion[-2], motion[-1], np.zeros_like(motion[0]))

@@ -6,7 +6,10 @@ import pytest
 from tests.validation import exact, plane_waves
 
 SHALE = {"vp": 3000, "vs": 1500, "density": 2200, "epsilon": 0.25, "delta": 0.1, "tilt": 30}
-SCHEMES = [{"scheme": "leapfrog"}, {"scheme": "cGP-C1(5)", "step": 0.016}]
+SCHEMES = [
+    {"scheme": "leapfrog"},
+    pytest.param({"scheme": "cGP-C1(5)", "step": 0.016}, marks=pytest.mark.slow),
+]
 WAVELET = {"frequency": 10, "delay": 0.13}
 
 

@@ -48,9 +48,9 @@ class CompletedCase:
 
 def complete(case: Case, comm: MPI.Comm, earlier: Case | None = None) -> CompletedCase:
     """Collective. A run that resumes the case `earlier` keeps its choices."""
-    if not (case.accuracy or case.time.scheme == AUTO or _leaves_interval(case)):
-        return CompletedCase(case)
     if earlier is None:
+        if not (case.accuracy or case.time.scheme == AUTO or _leaves_interval(case)):
+            return CompletedCase(case)
         dim, choices, remarks = on_root(comm, lambda: _choose(case))
         return CompletedCase(revised(with_choices(case, choices), dim), choices, remarks)
     kept = CompletedCase(with_choices(case, earlier_choices(case, earlier)))

@@ -66,6 +66,9 @@ def earlier_choices(case: Case, earlier: Case) -> Iterator[Choice]:
     keys = [] if case.time.nodes or case.time.step else ["receivers.interval"]
     if case.accuracy or case.time.scheme == AUTO:
         keys += _BY_AUTO
+    if case.material.has_q:  # The model finds the first two, from a spectrum that time.end changes.
+        keys += ["material.q_band", "material.q_frequency"]
+        keys += ["material.q_tolerance"] * bool(case.accuracy)
     if case.accuracy:
         keys += _BY_ACCURACY
         for side, condition in earlier.boundary.items():

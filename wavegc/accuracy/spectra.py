@@ -15,8 +15,8 @@ from wavegc.case.schema import Case
 from wavegc.case.sources import Source
 from wavegc.case.stations import source_positions
 from wavegc.case.wavelets import wavelet
-from wavegc.check.spectrum import distinct_wavelets
 from wavegc.formulas.formula import Formula
+from wavegc.model.spectrum import distinct_wavelets
 
 _LATTICE = {2: 128, 3: 32}  # points an axis, on which a field's spectrum is taken
 _NEGLIGIBLE = 1e-11  # of a field's peak

@@ -18,6 +18,7 @@ from wavegc.physics.catalogue import EQUATIONS, material_keys
 from wavegc.physics.equation import Equation
 
 MAX_SNAPSHOTS = 10**6
+_Q_KEYS = "q", "qp", "qs"
 
 
 def entries(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -41,6 +42,7 @@ def check_consistency(case: Case) -> None:
     _check_missing(case)
     _check_leapfrog(case)
     _check_material(case)
+    _check_attenuation(case)
     _check_sources(case)
     _check_depths(case)
     _check_record(case)
@@ -212,10 +214,12 @@ def _check_material(case: Case) -> None:
         for name in material_keys():
             if name not in equation.all_keys and getattr(region, name) is not None:
                 owner = next(word for word, other in EQUATIONS.items() if name in other.all_keys)
+                own_q = [one for one in _Q_KEYS if one in equation.all_keys]
+                instead = own_q if name in _Q_KEYS else equation.speeds
                 raise Mistake(
                     f"{key}.{name}",
                     f"not a part of the {case.equation} equation; "
-                    f'give {" and ".join(equation.speeds)}, or set equation = "{owner}"',
+                    f'give {" and ".join(instead)}, or set equation = "{owner}"',
                 )
         _check_constants(case.physics, key, region, material)
     required = [name for name, given in equation.parameters.items() if given.default is None]
@@ -243,6 +247,13 @@ def _check_constants(equation: Equation, key: str, region: Region, material: Mat
         # The dimension may not be known yet, and 2D asks the least.
         if constants.keys() >= set(constraint.keys) and not constraint.holds(constants, 2):
             raise Mistake(f"{key}.{constraint.blames or constraint.keys[0]}", constraint.advice(2))
+
+
+def _check_attenuation(case: Case) -> None:
+    if case.material.has_q and case.space.family == "DG":
+        raise Mistake("space.family", 'Q needs continuous elements; use "CG", or damping for Q')
+    if case.material.has_q and case.exact:
+        raise Mistake("exact", "it cannot make the sources for Q; use damping instead of Q")
 
 
 def _check_anisotropy(case: Case, dim: int) -> None:

@@ -20,6 +20,8 @@ from wavegc.case.grids import Grid
 from wavegc.case.values import (
     CaseTable,
     Mistake,
+    Number,
+    Positive,
     plain,
     read_formula,
 )
@@ -53,6 +55,12 @@ def _square(rows: Any) -> Any:
             "(xx, yy, zz, yz, xz, xy) in 3D"
         )
     return rows
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("expected the lowest and the highest frequency, as [2, 20]")
+    return value
 
 
 def _constant(value: Formula | Grid) -> float | None:
@@ -127,6 +135,21 @@ class Material(Region):
     """A parameter without a default may be None if every region gives it."""
 
     regions: dict[str, Region] = Field(default_factory=dict)
+    q_band: Annotated[tuple[Positive, Positive], BeforeValidator(_pair)] | None = None
+    q_tolerance: Annotated[Number, Field(ge=1e-12, le=0.5)] | None = None
+
+    @model_validator(mode="after")
+    def _check_q(self) -> Self:
+        for key in ("q_frequency", "q_band", "q_tolerance") if not self.has_q else ():
+            if key in self.given_keys:
+                raise Mistake(key, "there is no Q for it to describe; add q, or qp and qs")
+        if self.q_band and not 1.2 <= self.q_band[1] / self.q_band[0] <= 1e4:
+            raise Mistake("q_band", "the second frequency must be 1.2 to 10,000 times the first")
+        return self
+
+    @property
+    def has_q(self) -> bool:
+        return not self.given_keys.isdisjoint(("q", "qp", "qs"))
 
     @model_validator(mode="after")
     def _check_speeds_beside_matrices(self) -> Self:

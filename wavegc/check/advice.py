@@ -17,9 +17,9 @@ from wavegc.case.wavelets import wavelet
 from wavegc.check.boundaries import mesh_groups, points_on_fixed_sides
 from wavegc.check.fluids import cut_cells
 from wavegc.check.resolution import TOLERABLE, Resolution
-from wavegc.check.spectrum import distinct_wavelets, jumps, sample_times
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
+from wavegc.model.spectrum import distinct_wavelets, jumps, sample_times
 from wavegc.space.pml.damping import LayerDamping
 from wavegc.space.pml.reflection import slope_echo
 

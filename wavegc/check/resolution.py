@@ -15,9 +15,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from wavegc.case.schema import Case
-from wavegc.check.spectrum import Band, band
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
+from wavegc.model.spectrum import Band, band
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.space.elements import cell_values
 

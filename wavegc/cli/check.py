@@ -13,6 +13,7 @@ from wavegc.cli.common.arguments import add_case
 if TYPE_CHECKING:
     from wavegc.case.schema import Case
     from wavegc.check.resolution import Resolution
+    from wavegc.model.model import Model
     from wavegc.run.leapfrog import LeapfrogChoice
     from wavegc.solvers.galerkin.cost import SolverChoice
 
@@ -81,6 +82,7 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
         *_error_in_time(case, choice),
         ("sources, receivers", f"{len(case.sources):,}, {len(stations.names):,}"),
         *_resolution(Resolution.of(model)),
+        *_attenuation(model, choice),
         ("solver", f"{choice.method}{', condensed' * choice.condense}: {choice.reason}"),
         ("memory", f"about {in_units(memory)} on {comm.size} rank{'s' * (comm.size > 1)}"),
         ("disk", f"about {in_units(sum(disk.values()))}: {parts}"),
@@ -112,7 +114,31 @@ def _error_in_time(case: Case, choice: SolverChoice | LeapfrogChoice) -> Lines:
     if isinstance(choice, LeapfrogChoice):
         inexact = inexact_terms(case)
         rest = f", but not exact with {inexact}: there it is of second order" if inexact else ""
+        rest += "; what Q keeps of it counts in the line on Q" * case.material.has_q
         yield "error in time", f"removed to {choice.settings.level:g}{rest}"
+
+
+def _attenuation(model: Model, choice: SolverChoice | LeapfrogChoice) -> Lines:
+    from wavegc.run.leapfrog import LeapfrogChoice
+
+    for part in model.parts:
+        if part.attenuation is None:
+            continue
+        solids = part.attenuation.solids
+        if isinstance(choice, LeapfrogChoice):
+            solids = solids.for_leapfrog(choice.settings.step)
+        (low, high), (count, terms) = solids.target.band, solids.weights.shape
+        values = " to ".join(dict.fromkeys(f"{1 / x:.4g}" for x in solids.target.losses[::-1]))
+        where = f" in the {'solid' if part.equation.is_vector else 'fluid'}" * (
+            len(model.parts) > 1
+        )
+        yield (
+            "Q",
+            f"{values}{where}, held within {100 * solids.q_error():.2g} % at frequencies from "
+            f"{low:g} to {high:g}, by {count} standard linear solids"
+            + f" in {terms} terms"
+            * (terms > 1),
+        )
 
 
 def _resolution(resolution: Resolution) -> Lines:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -18,12 +18,16 @@ from wavegc.case.sources import Source
 from wavegc.case.stations import receivers, source_positions
 from wavegc.kernels.operators import tuned_operators
 from wavegc.mesh.domain import Domain
+from wavegc.model.attenuation import attenuate
 from wavegc.model.receivers import ReceiverArray, Term, field_terms
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.solvers.core.matrices import Matrices
-from wavegc.solvers.core.system import Operators, Signal, System
+from wavegc.solvers.core.slab import State
+from wavegc.solvers.core.system import AuxiliaryState, Operators, Signal, System
 from wavegc.space.assembly import FormOperators, assemble_matrices, to_function, to_vector
+from wavegc.space.attenuation.memory import MemoryVariables
+from wavegc.space.attenuation.terms import Attenuation
 from wavegc.space.boundaries import boundary_sides, dirichlet, ids_of
 from wavegc.space.error_norms import ErrorMeter
 from wavegc.space.forms import form_rule, varies, wave_forms
@@ -58,6 +62,8 @@ class Model:
     system: System
     layer: LayerDamping | None  # the matched layers
     integrals: Functionals
+    # With constant Q, `medium` is the unrelaxed one.
+    attenuation: Attenuation | None = field(default=None, kw_only=True)
 
     @property
     def mesh(self) -> Any:
@@ -80,7 +86,8 @@ class Model:
     @property
     def auxiliary_cells(self) -> dict[str, Indices]:
         """For each auxiliary state, the owned cells that the rows of its stored form belong to."""
-        return {} if self.layer is None else {"pml": self.layer.cells}
+        cells = {} if self.layer is None else {"pml": self.layer.cells}
+        return cells | ({"memory": np.arange(self.mesh.cell_set.size)} if self.attenuation else {})
 
     @property
     def layer_cells(self) -> Indices:
@@ -118,7 +125,16 @@ class Model:
     def receiver_terms(self, points: Array, names: Sequence[str]) -> dict[str, list[Term]]:
         """For placed points. Collective."""
         probe = Probe(self.space, points, names)
-        return field_terms(probe, self.equation, self.medium, self.case.receivers.record)
+        return field_terms(
+            probe, self.equation, self.medium, self.case.receivers.record, self.attenuation
+        )
+
+    def memory_energy(self, state: State) -> float:
+        """What the memory variables of Q add to ½ vᵀMv + ½ uᵀKu. Collective."""
+        memory = self.system.auxiliary.get("memory")
+        if not (isinstance(memory, MemoryVariables) and "memory" in state.auxiliary):
+            return 0.0
+        return memory.energy(state.auxiliary["memory"], state.fields["u"])
 
     def initial(self) -> tuple[Vector, Vector]:
         """u and v at t = 0. Collective, and a projection may take a while."""
@@ -162,6 +178,7 @@ def model_of(
 ) -> Model:
     """For a medium that has been sampled, and for sources that have been placed."""
     case, domain, sampler, medium = part
+    case, medium, attenuation = attenuate(case, domain.bounds, sampler, material, medium)
     V, equation, lumped = sampler.space, case.physics, case.space.mass == "lumped"
     sides = boundary_sides(case, domain)
     if layer is not None and equation.is_vector:
@@ -176,11 +193,24 @@ def model_of(
 
     operators, matrices = _operators(case, integrals, ids_of(sides, "absorbing"), layer)
     block = partial(local_block, integrals) if case.space.family == "CG" else None
-    auxiliary = {}
+    auxiliary: dict[str, AuxiliaryState] = {}
     if layer is not None and not case.time.is_leapfrog:  # whose kernel has filters of its own
         auxiliary["pml"] = matched_layer(integrals, own_rule, layer, operators)
+    if attenuation and not case.time.is_leapfrog:
+        auxiliary["memory"] = _memory_variables(case, integrals, attenuation, layer)
     system = System(operators, cache(matrices), signals, fixed, fixed_values, auxiliary, block)
-    model = Model(case, domain, V, equation, material, medium, system, layer, integrals)
+    model = Model(
+        case,
+        domain,
+        V,
+        equation,
+        material,
+        medium,
+        system,
+        layer,
+        integrals,
+        attenuation=attenuation,
+    )
     _initial_data(model).require_finite()
     return model
 
@@ -217,6 +247,21 @@ def _operators(
     if sampler.mesh.ufl_cell().is_simplex or (is_dg and not equation.law.is_laplacian):
         return FormOperators(forms), matrices
     return tuned_operators(V, equation, medium, lumped, absorbing, penalty, layer), matrices
+
+
+def _memory_variables(
+    case: Case, integrals: Functionals, attenuation: Attenuation, layer: LayerDamping | None
+) -> MemoryVariables:
+    V, terms = integrals.sampler.space, []
+    for medium in attenuation.terms:
+        own, rule = (
+            replace(integrals, medium=medium),
+            form_rule(V, integrals.lumped, varies(medium)),
+        )
+        operators, matrices = _operators(case, own, (), layer)
+        layers = {"pml": matched_layer(own, rule, layer, operators)} if layer else {}
+        terms.append(System(operators, cache(matrices), auxiliary=layers))
+    return MemoryVariables(V, attenuation.solids, terms, layer.cells if layer else np.empty(0, int))
 
 
 def _chosen_rule(case: Case) -> Quadrature | None:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
-from wavegc.arrays import Array
+from wavegc.arrays import Array, Indices
 from wavegc.case.stations import Stations
+from wavegc.model.trace_filter import TraceFilter
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
+from wavegc.space.attenuation.terms import Attenuation
 from wavegc.space.points import Probe
 
-Term = tuple[int, sparse.csr_array]
-"""The order of a time derivative, up to 2, and a matrix [receiver and entry, owned row] for it."""
+Term = tuple[int | TraceFilter, sparse.csr_array]
+"""A time derivative's order, up to 2, or a filter; and a matrix [receiver and entry, owned row]."""
 
 
 class ReceiverArray:
@@ -42,8 +45,9 @@ class ReceiverArray:
         self._packed = self._matrix[:, self._rows_used]
         edges = np.cumsum([1, *(matrix.shape[0] for matrix in distinct.values())]).tolist()
         first, channels = dict(zip(distinct, edges, strict=False)), self._matrix.shape[0]
+        orders = channels * np.arange(3)[:, None]
         self._columns = [
-            [order * channels + first[id(m)] + np.arange(m.shape[0]) for order, m in summed]
+            [(kind, orders + first[id(m)] + np.arange(m.shape[0])) for kind, m in summed]
             for summed in terms.values()
         ]
 
@@ -57,21 +61,47 @@ class ReceiverArray:
         self._comm.Allreduce(MPI.IN_PLACE, values)
         return values
 
-    def recorded(self, rows: Array) -> Array:
-        """From rows (time, channels, first derivatives, second ones) to (time, quantities)."""
-        quantities = (sum(rows[:, columns] for columns in terms) for terms in self._columns)
+    def recorded(self, rows: Array, filters: dict[str, Any]) -> Array:
+        """From rows (time, channels, first derivatives, second ones) to (time, quantities).
+
+        `filters` is empty before the first rows, and keeps what the next ones need, as plain lists.
+        """
+
+        def term(kind: int | TraceFilter, columns: Indices, name: str) -> Array:
+            if isinstance(kind, int):
+                return rows[:, columns[kind]]
+            state = np.array(filters[name]) if filters.get(name) else None
+            values, state = kind(rows[:, 0], rows[:, columns], state)
+            filters[name] = None if state is None else state.tolist()
+            return values
+
+        quantities = (
+            sum(term(*one, f"{name}{number}") for number, one in enumerate(terms))
+            for name, terms in zip(self.shapes, self._columns, strict=True)
+        )
         return np.column_stack([rows[:, 0], *quantities])
 
 
 def field_terms(
-    probe: Probe, equation: Equation, medium: Medium, record: Sequence[str]
+    probe: Probe,
+    equation: Equation,
+    medium: Medium,
+    record: Sequence[str],
+    attenuation: Attenuation | None = None,
 ) -> dict[str, list[Term]]:
     """The terms of the recorded quantities, where the unknown is u itself. Collective."""
     values, dim = probe.matrix(), probe.dim
-    terms = {name: [(order, values)] for order, name in enumerate("uva")}
+    terms: dict[str, list[Term]] = {name: [(order, values)] for order, name in enumerate("uva")}
     if "p" in record and equation.is_vector:
         weights = _pressure(equation, medium.map(probe.coefficient), dim)
         terms["p"] = [(0, probe.gradient_matrix(weights))]
+        if attenuation:
+            solids = attenuation.solids
+            for part, shares in zip(attenuation.terms, solids.weights.T, strict=True):
+                weights = -_pressure(equation, part.map(probe.coefficient), dim)
+                terms["p"].append(
+                    (TraceFilter(solids.times, shares), probe.gradient_matrix(weights))
+                )
     elif "p" in record:  # which the acoustic equation is written for
         terms["p"] = terms["u"]
     if "strain" in record:

@@ -54,6 +54,7 @@ class RunTotals:
     errors: dict[str, float] = field(default_factory=dict)
     tables: dict[str, JournalPosition] = field(default_factory=dict)
     snapshots: int = 0
+    trace_filters: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

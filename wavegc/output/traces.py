@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -109,6 +109,7 @@ class TraceSampler:
         self._array, self._interval, self._keep = array, interval, keep
         self._waiting: list[SlabAtReceivers] = []
         self._ready: list[NDArray[np.float64]] = []
+        self.filters: dict[str, Any] = {}  # the state of the array's, after the rows so far
 
     @property
     def backlog(self) -> int:
@@ -127,7 +128,8 @@ class TraceSampler:
     def rows(self) -> Iterator[NDArray[np.float64]]:
         """Blocks of the rows that have come since the last call."""
         waiting, ready, self._waiting, self._ready = self._waiting, self._ready, [], []
-        return map(self._array.recorded, trace_rows(waiting, self._interval) if waiting else ready)
+        blocks = trace_rows(waiting, self._interval) if waiting else ready
+        return (self._array.recorded(block, self.filters) for block in blocks)
 
 
 def read_traces(folder: Path | str) -> Traces:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from wavegc.physics.attenuation import Q_OF_INERTIA
 from wavegc.physics.equation import MaterialValues
 from wavegc.physics.medium import Medium
 from wavegc.physics.scalar import SCALAR
@@ -15,4 +16,4 @@ def medium(material: MaterialValues, dim: int) -> Medium:
     return Medium(compressibility, {"modulus": 1 / material["density"]}, friction)
 
 
-ACOUSTIC = replace(SCALAR, medium=medium)
+ACOUSTIC = replace(SCALAR, medium=medium, extensions=(Q_OF_INERTIA,))

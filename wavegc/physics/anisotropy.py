@@ -61,7 +61,8 @@ def degree_of_anisotropy(medium: Medium, dim: int) -> Any:
     """For arrays only: the condition number of L, which is 1 in an isotropic solid."""
     entries, size = np.broadcast_arrays(1, *medium.anisotropy), len(VOIGT_PAIRS[dim])
     L = np.zeros((*entries[0].shape, size, size))
-    L[..., *zip(*_lower(size), strict=True)] = np.stack(entries, axis=-1)
+    for (row, column), entry in zip(_lower(size), entries, strict=True):
+        L[..., row, column] = entry
     return np.linalg.cond(L)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from wavegc.physics.attenuation import Q_OF_SOLID
 from wavegc.physics.equation import (
     Components,
     Constraint,
@@ -85,5 +86,5 @@ ELASTIC = Equation(
     medium=medium,
     law=ISOTROPIC_SOLID,
     constraints=(POSITIVE_BULK_MODULUS,),
-    extensions=(THOMSEN, VOIGT),
+    extensions=(THOMSEN, VOIGT, Q_OF_SOLID),
 )

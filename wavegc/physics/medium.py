@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 
@@ -28,6 +28,9 @@ class Medium:
     reaction: Any | None = None
     """The coefficient of u itself, if the equation has that term. It is a part of K."""
 
+    loss: Mapping[str, Any] = field(default_factory=dict)
+    """1/Q of the coefficients that have one, until `physics.attenuation` has made them relax."""
+
     anisotropy: tuple[Any, ...] = ()
     """Pure numbers of any sign, which say how the stiffness depends on the direction."""
 
@@ -39,7 +42,11 @@ class Medium:
     def coefficients(self) -> list[Any]:
         """All that are present, with those of any sign last."""
         optional = [value for value in (self.friction, self.reaction) if value is not None]
-        return [self.inertia, *self.stiffness.values(), *optional, *self.anisotropy]
+        positive = self.inertia, *self.stiffness.values(), *optional, *self.loss.values()
+        return [*positive, *self.anisotropy]
+
+    def without_loss(self) -> Medium:
+        return replace(self, loss={})
 
     def map(self, convert: Callable[[Any], Any]) -> Medium:
         """The same medium with each of its coefficients converted."""
@@ -48,5 +55,6 @@ class Medium:
             {name: convert(value) for name, value in self.stiffness.items()},
             None if self.friction is None else convert(self.friction),
             None if self.reaction is None else convert(self.reaction),
+            {name: convert(value) for name, value in self.loss.items()},
             tuple(map(convert, self.anisotropy)),
         )

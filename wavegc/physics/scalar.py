@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from wavegc.physics.attenuation import Q_OF_MODULUS
 from wavegc.physics.equation import Components, Equation, MaterialLaw, MaterialValues, Parameter
 from wavegc.physics.medium import Medium
 
@@ -39,4 +40,5 @@ SCALAR = Equation(
     speeds=("speed",),
     medium=medium,
     law=LAPLACIAN,
+    extensions=(Q_OF_MODULUS,),
 )

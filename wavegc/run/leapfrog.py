@@ -71,6 +71,8 @@ def choose_leapfrog(model: Model, earlier_step: float | None = None) -> Leapfrog
     if (step := time.step if "step" in time.model_fields_set else earlier_step) is None:
         step = rounded_down(longest_step(model.system, min(CHOSEN * limit, time.end), time.end))
         step = min(step, time.step or step)
+        for attenuation in filter(None, (part.attenuation for part in model.parts)):
+            step = attenuation.longest_step(step)
     if step > ALLOWED * limit:
         raise InputError(
             f"time.step: leapfrog is unstable with a step of {step:g}. The limit on this mesh is "
@@ -112,7 +114,7 @@ def _memory(
 
 
 def _cells(part: Model) -> CellData:
-    return CellData.of(part.space, part.equation.law, part.medium, part.layer)
+    return CellData.of(part.space, part.equation.law, part.medium, part.layer, part.attenuation)
 
 
 def _limit(model: Model, kernels: Sequence[CompiledStiffness]) -> float:

@@ -34,6 +34,8 @@ class Recorder:
         self._meter, interval = start.meter, model.case.receivers.interval
         array = start.receivers
         self._traces = array and TraceSampler(array, interval, self._comm.rank == 0)
+        if self._traces:
+            self._traces.filters = dict(tally.trace_filters)
         self._initial_energy = tally.initial_energy
         self._publishing = TimeBudget(pause=2.0)
         self._tables: dict[str, Journal] = {}  # Empty but on rank 0.
@@ -66,8 +68,14 @@ class Recorder:
         """Put all that has been added safely on the disk, and return the place to go on from."""
         marks = on_root(self._comm, self._marks)
         errors = {key: float(x) for key, x in self._meter.totals.items()} if self._meter else {}
-        written = self._snapshots.written
-        return RunTotals(self._initial_energy, errors=errors, tables=marks, snapshots=written)
+        written, filters = self._snapshots.written, self._traces.filters if self._traces else {}
+        return RunTotals(
+            self._initial_energy,
+            errors=errors,
+            tables=marks,
+            snapshots=written,
+            trace_filters=dict(filters),
+        )
 
     def close(self) -> None:
         on_root(self._comm, self._publish)

@@ -75,7 +75,7 @@ def set_up(
 
 def energy_of(model: Model, state: State) -> float:
     """½ vᵀMv + ½ uᵀKu, which is finite in any state that is worth keeping."""
-    value = state.energy(model.system.operators)
+    value = state.energy(model.system.operators) + model.memory_energy(state)
     if not math.isfinite(value):
         raise SolveError(f"step {state.steps} (t = {state.time:g}): {NOT_FINITE}.")
     return value

@@ -3,7 +3,8 @@
 In this order, and with the lane last:
 
 - √|J| J⁻¹: its diagonal if all the cells lie along the axes, else [point, reference axis, axis];
-- the moduli: once if they are constant in each cell, else at each point with its weight;
+- the moduli: once if they are constant in each cell, else at each point with its weight. With
+  constant Q, those of each term follow the unrelaxed ones, with the other sign;
 - the reaction at each point, if the equation has one;
 - d τ / 2 for each stretched axis: along that axis if the layers are separable, else at each point.
 """
@@ -12,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from wavegc.kernels.layout import aligned, upright
 from wavegc.kernels.reference import LineElement
 from wavegc.physics.equation import MaterialLaw
 from wavegc.physics.medium import Medium
+from wavegc.space.attenuation.terms import Attenuation
 from wavegc.space.pml.damping import LayerDamping
 
 HAS_CELLS, CURVED, VARYING, DAMPED = 1, 2, 4, 8  # `Kind` in arguments.hpp
@@ -41,19 +43,30 @@ class CellData:
     law: MaterialLaw
     medium: Medium
     layer: LayerDamping | None
+    attenuation: Attenuation | None
+    terms: tuple[Medium, ...]  # the attenuation's, if it is the stiffness that relaxes
 
     @classmethod
-    def of(cls, V: Any, law: MaterialLaw, medium: Medium, layer: LayerDamping | None) -> CellData:
+    def of(
+        cls,
+        V: Any,
+        law: MaterialLaw,
+        medium: Medium,
+        layer: LayerDamping | None,
+        attenuation: Attenuation | None = None,
+    ) -> CellData:
         """Collective."""
         mesh, frames = V.mesh(), upright(V.mesh())
         nodes = frames.turn(node_grid(V)[1])[: mesh.cell_set.size]
         line = LineElement.of(nodes.shape[1] - 1, lumped=True)
         # The mass and the friction come from the operators.
-        medium = replace(medium, inertia=None, friction=None)
-        fields = medium.map(
-            lambda one: None if one is None else CellPolynomials.material(one, frames)
+        convert = cache(lambda one: None if one is None else CellPolynomials.material(one, frames))
+        relaxing = attenuation.terms if attenuation and not attenuation.is_inertial else ()
+        fields, *terms = (
+            replace(one, inertia=None, friction=None).map(convert) for one in (medium, *relaxing)
         )
-        return cls(nodes, line, Geometry.of(mesh, frames), law, fields, layer)
+        geometry = Geometry.of(mesh, frames)
+        return cls(nodes, line, geometry, law, fields, layer, attenuation, tuple(terms))
 
     @property
     def count(self) -> int:
@@ -113,8 +126,11 @@ class CellData:
 
     def _moduli(self, cells: Indices) -> Array:
         """[cell, point or 1, modulus]"""
-        medium = self.medium.map(lambda field: field and field(cells, self._grid))
-        moduli = np.broadcast_arrays(*self.law.moduli(medium, self.dim))
+        plain, *terms = (
+            self.law.moduli(medium.map(lambda field: field and field(cells, self._grid)), self.dim)
+            for medium in (self.medium, *self.terms)
+        )
+        moduli = np.broadcast_arrays(*plain, *(-one for term in terms for one in term))
         return np.stack(moduli, axis=-1).reshape(len(cells), -1, len(moduli))
 
     def _damping(self, cells: Indices) -> Array:

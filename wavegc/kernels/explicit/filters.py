@@ -26,7 +26,7 @@ class FilterVariables:
         self._cells = data.layer.cells if data.layer else np.empty(0, int)
         self._batches, self._kinds, self._dim = batches, kinds, data.dim
         n, components = len(data.line.nodes), data.dim if data.law.is_vector else 1
-        slots = 2 if separable else data.dim + 1
+        slots = (2 if separable else data.dim + 1) + len(data.terms)
         self._size = slots * components * data.points  # for one axis
 
         # For each axis, the stored column of each of the kernel's entries.

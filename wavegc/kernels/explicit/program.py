@@ -14,7 +14,7 @@ from wavegc.kernels.instance import declarations, fields, header_text
 from wavegc.solvers.core.native import compile_library
 
 AWAKE, REACHED = 1, 2  # `Activity` in arguments.hpp
-_HEADERS = ("arguments", "nodes", "filters", "uniform_solid", "force", "blocks", "steps")
+_HEADERS = ("arguments", "memory", "nodes", "filters", "uniform_solid", "force", "blocks", "steps")
 _WIDTH = 'extern "C" int width(int values) { return vector_bytes(values); }'
 _INSTANCE = """
 // Unnamed, or the dynamic loader would let all kernels share the first one's tables.
@@ -49,6 +49,14 @@ class BoundaryArguments(ctypes.Structure):
     )
 
 
+class MemoryArguments(ctypes.Structure):
+    _fields_ = (
+        *fields(ctypes.c_void_p, "variables of_terms"),
+        ("next_term", ctypes.c_int64),
+        *fields(ctypes.c_void_p, "rates weights boundary_masses boundary_losses"),
+    )
+
+
 class StepArguments(ctypes.Structure):
     _fields_ = (
         *fields(ctypes.c_void_p, "u momentum filters gain keep coefficients"),
@@ -59,6 +67,7 @@ class StepArguments(ctypes.Structure):
         ("source_places", ctypes.c_void_p),
         *fields(SparseRows, "sources receivers"),
         ("boundary", BoundaryArguments),
+        ("memory", MemoryArguments),
     )
 
 
@@ -79,7 +88,7 @@ def compile_steps(
     data: CellData, kinds: Iterable[int], separable: bool, lanes: int, real: Any
 ) -> ctypes.CDLL:
     """The functions `take` and `add_forces`, for batches of those kinds."""
-    line, law = data.line, data.law
+    line, law, solids = data.line, data.law, data.attenuation and data.attenuation.solids
     slopes = line.tabulate(derivative=True)
     variants = {kind & (CURVED | VARYING) | (kind >= STRETCHED) for kind in kinds if kind}
     variants |= {variant & ~1 for variant in variants}  # K itself has no layers.
@@ -91,6 +100,10 @@ def compile_steps(
         "laplacian": law.is_laplacian,
         "isotropic": law.name == "isotropic_solid",
         "reaction": data.medium.reaction is not None,
+        "solids": len(solids.times) if solids else 0,
+        "terms": solids.weights.shape[1] if solids else 0,
+        "inertial": bool(solids and solids.target.is_compliance),
+        "fields": 1 + len(data.terms),
         "separable": separable,
         "variants": sum(1 << variant for variant in variants),
         "weights": line.weights,

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.kernels.explicit.boundary import BoundaryNodes
 from wavegc.kernels.explicit.coefficients import DAMPED
+from wavegc.kernels.explicit.memory import memory_variables
 from wavegc.kernels.explicit.program import AWAKE, REACHED, SparseRows, StepsToTake
 from wavegc.kernels.explicit.stiffness import CompiledStiffness
 from wavegc.solvers.explicit.recurrence import RecurrenceData
@@ -28,6 +29,9 @@ class CompiledRecurrence:
     def __init__(self, K: CompiledStiffness, threshold: float, data: RecurrenceData) -> None:
         self._K, self._vectors, self._size, self._step = K, K.vectors, data.size, data.step
         vectors, placement, update = K.vectors, K.vectors.placement, data.update
+        if memory := memory_variables(K, data.step):
+            update = memory.adjusted(update)
+        self._memory = memory
         self._arrays: list[Values] = []
         self._boundary = BoundaryNodes(update, vectors.shared, placement, K.unit, vectors.real)
         self._filters, layer = K.filters.at_rest(), K.cells.layer
@@ -64,6 +68,8 @@ class CompiledRecurrence:
             receivers=self._sparse(receivers * data.size, placement.row_places(receivers.indices)),
             boundary=self._boundary.arguments(),
         )
+        if memory:
+            self._call.memory = memory.arguments(self._boundary.arrays["places"])
         # Blocks that get forces from outside the sweep never sleep.
         watched = np.concatenate([K.early_nodes, nodes, vectors.shared.nodes])
         self._watched = np.unique(placement.blocks(watched))
@@ -81,7 +87,8 @@ class CompiledRecurrence:
         return lambda: np.multiply(self.u.take(places), self._size, dtype=float)
 
     def carried(self) -> Vector:
-        return self.rows(self._carried())
+        carried = self._carried()
+        return self.rows(self._memory.rescale(carried, -1) if self._memory else carried)
 
     def energy(self, exact: tuple[Values, Values] | None) -> float:
         """½ uᵀKu + ½ vᵀMv for the given u and v, or else half a step ago.
@@ -98,7 +105,8 @@ class CompiledRecurrence:
         vectors.scaled(increment, np.sqrt(K.masses))
         twice = K.mass_unit / self._step**2 * vectors.dot(increment, increment)
         del increment
-        force = K.force(u)
+        force = self._memory.static_force(u) if self._memory else K.force(u)
+        twice += self._memory.twice_energy(self.u) if self._memory else 0
         twice -= K.unit * vectors.dot(u, force)
         if not exact:
             force = vectors.scaled(vectors.summed(force), K.inverse_roots())
@@ -107,18 +115,23 @@ class CompiledRecurrence:
 
     def auxiliary(self) -> Mapping[str, Array]:
         stored = partial(self._K.filters.stored, self._filters)
-        return OnDemand({"pml": stored} if self._K.cells.layer else {})
+        memory = {"memory": self._memory.stored} if self._memory else {}
+        return OnDemand(({"pml": stored} if self._K.cells.layer else {}) | memory)
 
     def reset(self, auxiliary: Mapping[str, Array]) -> None:
         for array in self.u, self._momentum, self._boundary.carried, self._activity, self._filters:
             array[:] = 0
         if "pml" in auxiliary:
             self._K.filters.restore(auxiliary["pml"], self._filters)
+        if self._memory:
+            self._memory.restore(auxiliary.get("memory"))
         self._wake(self._watched)
 
     def add(self, u: Vector, carried: Vector) -> None:
         self.u += self.own(u)
         own, boundary, gain = self.own(carried), self._boundary, self._gain
+        if self._memory:
+            self._memory.rescale(own, 1)
         boundary.carried += own[boundary.arrays["places"]].reshape(boundary.carried.shape)
         inverse = np.divide(1, gain, out=np.zeros_like(gain), where=gain > 0)
         self._momentum += self._vectors.scaled(own, inverse)

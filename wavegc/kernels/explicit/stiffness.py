@@ -23,6 +23,7 @@ from wavegc.kernels.explicit.program import REACHED, StepArguments, compile_step
 from wavegc.kernels.explicit.sharing import SharedNodes
 from wavegc.kernels.explicit.vectors import BlockVectors
 from wavegc.kernels.fields import CENTRE, chunks
+from wavegc.kernels.layout import aligned
 from wavegc.mesh.geometry import SKEW
 from wavegc.solvers.core.system import System
 from wavegc.solvers.explicit.stability import largest_eigenvalue
@@ -35,7 +36,7 @@ class CompiledStiffness:
     """The cells in batches, with their coefficients and their kernel. Collective."""
 
     def __init__(self, V: Any, cells: CellData, system: System, real: Any) -> None:
-        self.cells, self.comm, components = cells, V.mesh().comm, V.block_size
+        self.space, self.cells, self.comm, components = V, cells, V.mesh().comm, V.block_size
         with together(self.comm):
             lanes = lane_count(components * cells.points, real)
         shared = SharedNodes(V, cells.nodes)
@@ -76,14 +77,21 @@ class CompiledStiffness:
             **others,
         )
 
-    def force(self, u: Values, zeros: Values | None = None) -> Values:
-        """The share of -K u that this rank's cells give, perhaps in `zeros`. It has no layers."""
+    def force(self, u: Values, zeros: Values | None = None, y: Array | None = None) -> Values:
+        """The share of -K u that this rank's cells give, perhaps in `zeros`. It has no layers.
+
+        With constant Q, K is unrelaxed, and each term's stiffness times its row of `y` is added.
+        """
         force = self.vectors.zeros() if zeros is None else zeros
-        records = self.records * [1, 0, 1, 1]
+        records, lanes = self.records * [1, 0, 1, 1], self.vectors.placement.block_cells.shape[1]
+        of_terms = aligned(len(self.cells.terms) * len(u), u.dtype)
+        if y is not None:
+            of_terms[:] = y.ravel()
         activity = np.full(len(records), REACHED, np.uint8)
         call = self.arguments(
             records, u=u.ctypes.data, momentum=force.ctypes.data, activity=activity.ctypes.data
         )
+        call.memory.of_terms, call.memory.next_term = of_terms.ctypes.data, len(u) // lanes
         self.kernel.add_forces(ctypes.byref(call))
         return force
 

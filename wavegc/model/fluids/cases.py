@@ -16,7 +16,13 @@ from wavegc.formulas.formula import Formula
 from wavegc.mesh.submesh import CUT
 from wavegc.readers.regular_grid import RegularGrid
 
-ACOUSTIC_KEYS = {"vp": "speed", "density": "density", "damping": "damping"}
+ACOUSTIC_KEYS = {
+    "vp": "speed",
+    "density": "density",
+    "damping": "damping",
+    "qp": "q",
+    "q_frequency": "q_frequency",
+}
 """The keys of an elastic [material] that a fluid has, and their names in an acoustic one."""
 
 _FREE = Condition(type="neumann")
@@ -47,9 +53,10 @@ def fluid_case(case: Case) -> Case:
         return type(table).model_construct(**{k: v for k, v in values.items() if v is not None})
 
     sides = {key: _FOR_POTENTIAL.get(side.type, side) for key, side in case.boundary.items()}
+    fit = {key: getattr(case.material, key) for key in ("q_band", "q_tolerance")}
     tables: Mapping[str, Any] = {
         "equation": "acoustic",
-        "material": _converted(case.material, acoustic),
+        "material": _converted(case.material, acoustic).model_copy(update=fit),
         "boundary": {**sides, CUT: _FREE},
         "initial": Initial(),
     }

@@ -11,6 +11,7 @@ import numpy as np
 from wavegc.arrays import Array, Indices, Vector
 from wavegc.case.schema import Case
 from wavegc.mesh.domain import Domain
+from wavegc.model.attenuation import with_band
 from wavegc.model.fluids.cases import filled_case
 from wavegc.model.fluids.cells import fluid_cells
 from wavegc.model.fluids.limits import require_fit_for_fluids
@@ -20,7 +21,9 @@ from wavegc.model.fluids.potential import displacement_in_cells, potential_of
 from wavegc.model.fluids.receivers import coupled_terms, touch
 from wavegc.model.model import Model, build_model, initial_fields, placed_sources
 from wavegc.model.receivers import Term
+from wavegc.solvers.core.slab import State
 from wavegc.solvers.coupled.system import FLUID, FluidSolidCoupling, empty_system
+from wavegc.space.attenuation.memory import MemoryVariables
 from wavegc.space.elements import solution_space
 from wavegc.space.points import Probe
 from wavegc.space.quadrature.reference import ReferencePoints
@@ -61,6 +64,20 @@ class CoupledModel(Model):
             function.dat.data_wo[function.cell_node_map().values[submesh.cells]] = own
         return function
 
+    def memory_energy(self, state: State) -> float:
+        """In a lossy fluid, the solids' masses take a share of the compression."""
+        coupling, stored, added = self.coupling, state.auxiliary, 0.0
+        of_solid, of_fluid = (
+            part.auxiliary.get("memory") for part in (coupling.solid, coupling.fluid)
+        )
+        if isinstance(of_solid, MemoryVariables) and "memory" in stored:
+            added += of_solid.energy(stored["memory"], coupling.split(state.fields["u"])[0])
+        if isinstance(of_fluid, MemoryVariables) and f"{FLUID}memory" in stored:
+            u, v = state.fields["u"], state.fields["v"]
+            force, energy = of_fluid.of_rates(stored[f"{FLUID}memory"], coupling.split(v)[1])
+            added += energy + coupling.energy(u, v, force) - coupling.energy(u, v)
+        return added
+
     def initial(self) -> tuple[Vector, Vector]:
         solid, fluid = self.pieces.solid, self.pieces.fluid
         in_solid = solid.initial() if solid else np.empty((2, 0))
@@ -87,6 +104,7 @@ def elastic_model(
     cells, comm = fluid_cells(case, domain, sampler), domain.mesh.comm
     if cells is None:
         return build_model(case, domain, sampler)
+    case = with_band(case, domain.bounds, cells.fill)
     if not comm.allreduce(int(cells.is_fluid.sum())):
         return replace(build_model(filled_case(case, cells.fill), domain, sampler), case=case)
     require_fit_for_fluids(case, domain, sampler, cells)

@@ -1,7 +1,7 @@
 """The loads of the fluid's equation, χ'' / κ - div(grad χ / density) = g.
 
-A moment m I at a point gives g = -m δ / κ. A force f gives g = div(F δ / density), with F'' = f.
-A wall that moves by u gives the flux u · n.
+A moment m I at a point gives g = -m δ / κ, in which κ relaxes with Q.
+A force f gives g = div(F δ / density), with F'' = f. A wall that moves by u gives the flux u · n.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from wavegc.case.wavelets import wavelet
 from wavegc.collective import together
 from wavegc.errors import InputError
 from wavegc.model.fluids.probe import PotentialProbe
-from wavegc.model.fluids.pulses import TwiceIntegrated
+from wavegc.model.fluids.pulses import FilteredPulse, TwiceIntegrated
 from wavegc.model.model import Model
 from wavegc.solvers.core.system import Pulse, Signal
 from wavegc.space.boundaries import boundary_sides
@@ -43,6 +43,7 @@ def _point_sources(fluid: Model, sources: Mapping[int, Source]) -> list[Signal]:
     dim, comm = fluid.mesh.geometric_dimension, fluid.mesh.comm
     probe = PotentialProbe(fluid, np.array([source.position for source in sources.values()]))
     transposes = {True: probe.displacement().T, False: probe.dilation().T}
+    relaxing = probe.relaxing_dilations()
     weights: dict[object, tuple[bool, Source, np.ndarray]] = {}
     for i, (number, source) in enumerate(sources.items()):
         is_force = source.direction is not None
@@ -55,7 +56,11 @@ def _point_sources(fluid: Model, sources: Mapping[int, Source]) -> list[Signal]:
         with together(comm):
             pulse: Pulse = wavelet(source)
         pulse = TwiceIntegrated(pulse, fluid.case.time.end) if is_force else pulse
-        signals += separable_signal([transposes[is_force] @ values.ravel()], [pulse], rows, comm)
+        shapes, pulses = [transposes[is_force] @ values.ravel()], [pulse]
+        for filtered, dilation in () if is_force else relaxing:
+            shapes.append(dilation.T @ values.ravel())
+            pulses.append(FilteredPulse(pulse, filtered, fluid.case.time.end))
+        signals += separable_signal(shapes, pulses, rows, comm)
     return signals
 
 

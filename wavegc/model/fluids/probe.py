@@ -7,6 +7,7 @@ from scipy import sparse
 
 from wavegc.arrays import Array
 from wavegc.model.model import Model
+from wavegc.model.trace_filter import TraceFilter
 from wavegc.space.points import Probe
 from wavegc.space.quadrature.reference import ReferencePoints
 
@@ -24,9 +25,20 @@ class PotentialProbe(Probe):
 
     def dilation(self) -> sparse.csr_array:
         """χ over the bulk modulus. Its second derivative in time is div u."""
-        return self._summed(
-            (self.coefficient(self._medium.inertia)[:, None] * self._shares())[:, None]
-        )
+        return self._times(self._medium.inertia)
+
+    def relaxing_dilations(self) -> list[tuple[TraceFilter, sparse.csr_array]]:
+        """With constant Q, what each term adds to that: its matrix, after a filter in time."""
+        if (attenuation := self._fluid.attenuation) is None:
+            return []
+        solids = attenuation.solids
+        return [
+            (TraceFilter(solids.times, weights), self._times(term.inertia))
+            for term, weights in zip(attenuation.terms, solids.weights.T, strict=True)
+        ]
+
+    def _times(self, coefficient: object) -> sparse.csr_array:
+        return self._summed((self.coefficient(coefficient)[:, None] * self._shares())[:, None])
 
     def deviator(self) -> sparse.csr_array:
         """The strain less its mean diagonal, from the displacement at each cell's nodes."""

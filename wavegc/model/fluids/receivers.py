@@ -14,6 +14,7 @@ from wavegc.mesh.geometry import CellMaps
 from wavegc.model.fluids.probe import PotentialProbe
 from wavegc.model.model import Model
 from wavegc.model.receivers import Term
+from wavegc.model.trace_filter import TraceFilter
 from wavegc.space.points import locate
 
 Mask = NDArray[np.bool_]
@@ -57,11 +58,18 @@ def coupled_terms(
 
 def _fluid_terms(probe: PotentialProbe, record: Sequence[str]) -> dict[str, list[Term]]:
     displacement = probe.displacement()
-    terms = {name: [(order, displacement)] for order, name in enumerate("uva")}
+    terms: dict[str, list[Term]] = {
+        name: [(order, displacement)] for order, name in enumerate("uva")
+    }
     terms["p"] = [(2, -probe.matrix())]
     if "strain" in record:
         mean = np.eye(probe.dim).reshape(-1, 1) / probe.dim
         terms["strain"] = [(0, probe.deviator()), (2, sparse.kron(probe.dilation(), mean, "csr"))]
+        for filtered, dilation in probe.relaxing_dilations():  # z'' = χ'/τ - χ/τ² + z/τ²
+            matrix, times = sparse.kron(dilation, mean, "csr"), filtered.times
+            weights = filtered.weights / times**2
+            terms["strain"] += [(1, (weights @ times) * matrix), (0, -weights.sum() * matrix)]
+            terms["strain"].append((TraceFilter(times, weights), matrix))
     return {name: terms[name] for name in record}
 
 

@@ -76,7 +76,7 @@ def build_material(
     if not lumped:
         rule = form_rule(sampler.space, lumped, varying=True)
         positive = replace(medium, anisotropy=())
-        positive = positive.map(lambda nodal: _positive_between_nodes(nodal, space, rule))
+        positive = positive.map(lambda nodal: positive_between_nodes(nodal, space, rule))
         medium = replace(positive, anisotropy=medium.anisotropy)
     return material, medium.map(lambda nodal: as_function(nodal, sampler))
 
@@ -189,7 +189,7 @@ def _raised(values: Array, least: Array, weights: Array) -> Array:
     return values
 
 
-def _positive_between_nodes(nodal: Array, space: Any, rule: Quadrature) -> Array:
+def positive_between_nodes(nodal: Array, space: Any, rule: Quadrature) -> Array:
     """Shrink a cell's values toward their mean, until none dips under half the least nodal one.
 
     A polynomial through a jump undershoots, and a negative coefficient would be unstable.

@@ -46,6 +46,16 @@ struct BoundaryArguments {
     Messages messages;
 };
 
+// Constant Q: see memory.hpp.
+template <class Real>
+struct MemoryArguments {
+    Real *variables, *of_terms;
+    std::int64_t next_term;       // in vectors
+    const Real *rates, *weights;  // by solid, and by solid and term
+    const Real* boundary_masses;  // by the boundary's node and solid
+    Real* boundary_losses;
+};
+
 template <class Real>
 struct StepArguments {
     Real *u, *momentum, *filters;
@@ -60,6 +70,7 @@ struct StepArguments {
     const std::int64_t* source_places;
     SparseRows<double> sources, receivers;  // by place and term, and by receiver and place
     BoundaryArguments<Real> boundary;
+    MemoryArguments<Real> memory;
 };
 
 // One call: some steps, of which every `stride`-th from `first_sample` on is sampled.

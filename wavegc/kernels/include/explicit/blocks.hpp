@@ -42,7 +42,8 @@ public:
                             reinterpret_cast<Vec*>(call.momentum) + block * size,
                             starts, nodes, false, call.gain ? nodes : 0,
                             reinterpret_cast<const Vec*>(call.gain) + block * nodes,
-                            batch.kind & is_damped ? keep : nullptr, carried};
+                            batch.kind & is_damped ? keep : nullptr, carried,
+                            MemoryVariables<S>::at(call.memory, block * size)};
             if (batch.kind & has_cells) {
                 if (!carries) std::memset(carried, 0, sizeof carried);
                 cell_force<S>(call, batch, own);
@@ -84,8 +85,12 @@ private:
         for (int c = 0; c < components; ++c) {
             Vec *u = own.u + c * nodes, *momentum = own.momentum + c * nodes;
             for (int node = 0; node < own.stepped; ++node) {
-                u[node] += own.gain[node] * momentum[node];
-                if (own.keep) momentum[node] *= own.keep[node];
+                if constexpr (S::solids > 0) {
+                    momentum[node] = own.step_with_memory(c, node, momentum[node]);
+                } else {
+                    u[node] += own.gain[node] * momentum[node];
+                    if (own.keep) momentum[node] *= own.keep[node];
+                }
             }
         }
     }

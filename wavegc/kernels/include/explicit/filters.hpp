@@ -19,6 +19,7 @@ INLINE Vec filtered(Vec g, Vec& w, Vec e, Vec reciprocal) {
 // Where the cells lie along the axes, and each axis's damping varies along that axis alone, the
 // equation is inertia a = Σ_j (1 / S_j) ∂_j flux_j(∂_l u / S_l). So two filters act on each line of
 // nodes: slot 0 on its slopes, slot 1 on its forces. They lie as [slot][line][component][node].
+// Here and below, each term of constant Q adds a last slot for the slopes of its own field.
 template <class S>
 struct LineFilters {
     using Real = typename S::Real;
@@ -35,7 +36,7 @@ struct LineFilters {
                 e[axis][i] = -half_step * damping[i];
                 reciprocal[axis][i] = 1 / (1 + a - e[axis][i]);
             }
-            damping += n, filters += 2 * size;
+            damping += n, filters += (1 + S::fields) * size;
         }
     }
 
@@ -64,15 +65,15 @@ struct PointFilters {
         for (int axis = 0; axis < dim; ++axis) {
             state[axis] = stretched >> axis & 1 ? filters : nullptr;
             d[axis] = damping;
-            if (state[axis]) damping += points, filters += (dim + 1) * points * components;
+            if (state[axis]) damping += points, filters += (dim + S::fields) * points * components;
         }
     }
 
-    INLINE void divide_gradient(int point, Vec (&gradient)[components][dim]) const {
+    INLINE void divide_gradient(int field, int point, Vec (&gradient)[components][dim]) const {
         UNROLL for (int axis = 0; axis < dim; ++axis) {
             if (!state[axis]) continue;
             const Vec e = half_step * d[axis][point], reciprocal = 1 / (1 + a + e);
-            Vec* w = state[axis] + (axis * points + point) * components;
+            Vec* w = state[axis] + ((field ? dim + field : axis) * points + point) * components;
             UNROLL for (int c = 0; c < components; ++c)
                 gradient[c][axis] = filtered(gradient[c][axis], w[c], -e, reciprocal);
         }

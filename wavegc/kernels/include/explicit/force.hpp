@@ -45,9 +45,12 @@ class CellForce {
     static constexpr int dim = S::dim, n = S::n, components = S::components;
     static constexpr int points = power(n, dim);
     static constexpr bool by_lines = layer && S::separable, by_points = layer && !S::separable;
-    static constexpr bool is_uniform_solid = dim == 3 && n % 2 == 0 && S::isotropic &&
+    static constexpr bool is_uniform_solid = dim == 3 && n % 2 == 0 && S::isotropic && S::fields == 1 &&
                                              !(layer || curved || varying || S::reaction);
-    using Values = Vec[components][points];
+    // The fields are u and those of the terms of constant Q. Each has its own moduli.
+    static constexpr int fields = S::fields, inputs = fields * components;
+    static constexpr int all_moduli = fields * Material::moduli;
+    using Values = Vec[inputs][points];
     using Nodes = Line<Vec, n>;
     using Filters = std::conditional_t<by_lines, LineFilters<S>,
                                        std::conditional_t<by_points, PointFilters<S>, NoFilters>>;
@@ -66,7 +69,7 @@ public:
     INLINE CellForce(const StepArguments<Real>& call, const BatchRecord& batch, BatchNodes<S> nodes)
         : geometry(reinterpret_cast<const Vec*>(call.coefficients) + batch.coefficients),
           moduli(geometry + (curved ? points * dim * dim : dim)),
-          reaction(moduli + (varying ? points : 1) * Material::moduli),
+          reaction(moduli + (varying ? points : 1) * all_moduli),
           filters(batch.stretched, reaction + (S::reaction ? points : 0),
                   reinterpret_cast<Vec*>(call.filters) + batch.filters, Real(call.half_step),
                   Real(call.alpha * call.half_step)),
@@ -86,6 +89,8 @@ public:
 
 private:
     static constexpr int stride(int axis) { return power(n, dim - 1 - axis); }
+
+    static constexpr int slope_slot(int field) { return field ? 1 + field : 0; }
 
     INLINE void filter(int axis, int slot, int line, int component, Nodes& values) const {
         if constexpr (by_lines) filters.divide(axis, slot, line, component, values);
@@ -116,20 +121,32 @@ private:
     INLINE void laplacian_lines(Vec* sum) const {
         constexpr int step = stride(axis);
         const Vec metric = geometry[axis] * geometry[axis];
-        const Vec factor = varying ? metric : metric * moduli[0];
+        const Vec factor = varying || fields > 1 ? metric : metric * moduli[0];
         ROLLED for (int line = 0; line < points / n; ++line) {
             const int first = line / step * step * n + line % step;
             if constexpr (axis == 1) nodes.template prefetch<points / n>(line);
             Vec scale = varying ? factor : factor * face_weights.at[line];
-            Nodes y = axis == 0 ? nodes.along_x(0, line)
-                                : nodes.template across<step>(0, first % stride(0), first / stride(0));
+            Nodes y;
+            UNROLL for (int f = 0; f < fields; ++f) {
+                const BatchNodes<S> field = nodes.field(f);
+                Nodes x = axis == 0 ? field.along_x(0, line)
+                                    : field.template across<step>(0, first % stride(0), first / stride(0));
+                if constexpr (!plain) {
+                    x = D * x;
+                    filter(axis, slope_slot(f), line, 0, x);
+                }
+                UNROLL for (int i = 0; i < n; ++i) {
+                    if constexpr (fields > 1) x.at[i] *= moduli[(varying ? first + i * step : 0) * fields + f];
+                    y.at[i] = f ? y.at[i] + x.at[i] : x.at[i];
+                }
+            }
             if constexpr (plain) {
                 y = K * y;
             } else {
-                y = D * y;
-                filter(axis, 0, line, 0, y);
-                UNROLL for (int i = 0; i < n; ++i)
-                    y.at[i] *= scale * (varying ? moduli[first + i * step] : Vec{} + line_weights.at[i]);
+                UNROLL for (int i = 0; i < n; ++i) {
+                    if constexpr (!varying) y.at[i] *= scale * line_weights.at[i];
+                    else y.at[i] *= fields > 1 ? scale : scale * moduli[first + i * step];
+                }
                 y = Dt * y;
                 filter(axis, 1, line, 0, y);
             }
@@ -149,27 +166,29 @@ private:
     template <int axis>
     INLINE void slice(Values& u, Vec* const (&slopes)[dim], int first) const {
         constexpr int step = stride(axis);
-        Vec own[n * step][components];
+        Vec own[n * step][inputs];
         if constexpr (axis == dim - 1) nodes.template prefetch<points / n>(first / n);
         for_lines<step>(first, [&](int line, int inner, int c) {
-            Vec* values = u[c] + first + inner;
-            const Nodes x = axis ? Nodes::template read<step>(values) : nodes.along_x(c, line);
-            Nodes y = D * x;
-            filter(axis, 0, line, c, y);
-            UNROLL for (int i = 0; i < n; ++i) {
-                if constexpr (axis == 0) values[i * step] = x.at[i];
-                own[inner + i * step][c] = y.at[i];
+            UNROLL for (int f = 0, k = c; f < fields; ++f, k += components) {
+                Vec* values = u[k] + first + inner;
+                const Nodes x = axis ? Nodes::template read<step>(values) : nodes.field(f).along_x(c, line);
+                Nodes y = D * x;
+                filter(axis, slope_slot(f), line, c, y);
+                UNROLL for (int i = 0; i < n; ++i) {
+                    if constexpr (axis == 0) values[i * step] = x.at[i];
+                    own[inner + i * step][k] = y.at[i];
+                }
             }
         });
         ROLLED for (int i = 0; i < n; ++i) {
             Vec* deeper[dim];
             UNROLL for (int a = 0; a <= axis; ++a)
-                deeper[a] = (a < axis ? slopes[a] : own[0]) + i * step * components;
+                deeper[a] = (a < axis ? slopes[a] : own[0]) + i * step * inputs;
             if constexpr (axis < dim - 1) slice<axis + 1>(u, deeper, first + i * step);
             else to_flux(first + i, deeper);
         }
         for_lines<step>(first, [&](int line, int inner, int c) {
-            Nodes y = Dt * Nodes::template read<step * components>(&own[inner][c]);
+            Nodes y = Dt * Nodes::template read<step * inputs>(&own[inner][c]);
             filter(axis, 1, line, c, y);
             Vec* force = u[c] + first + inner;
             UNROLL for (int i = 0; i < n; ++i) {
@@ -191,27 +210,45 @@ private:
     // Replaces the slopes at a point by the weighted fluxes, both along the reference axes.
     INLINE void to_flux(int point, Vec* const (&slopes)[dim]) const {
         const Vec* P = geometry + (curved ? point * dim * dim : 0);
-        Vec gradient[components][dim], modulus[Material::moduli];
-        UNROLL for (int k = 0; k < Material::moduli; ++k)
-            modulus[k] = varying ? moduli[point * Material::moduli + k] : weights.at[point] * moduli[k];
-        UNROLL for (int c = 0; c < components; ++c) {
-            UNROLL for (int j = 0; j < dim; ++j) {
-                gradient[c][j] = slopes[curved ? 0 : j][c] * P[j];
-                UNROLL for (int a = 1; a < (curved ? dim : 1); ++a)
-                    gradient[c][j] += slopes[a][c] * P[a * dim + j];
+        Vec flux[components][dim];
+        UNROLL for (int f = 0; f < fields; ++f) {
+            Vec own[components][dim];
+            flux_of(f, point, P, slopes, own);
+            UNROLL for (int at = 0; at < components * dim; ++at) {
+                Vec& sum = flux[at / dim][at % dim];
+                sum = f ? sum + own[at / dim][at % dim] : own[at / dim][at % dim];
             }
         }
-        if constexpr (by_points) filters.divide_gradient(point, gradient);
-        Material::flux(modulus, gradient);
-        if constexpr (by_points) filters.multiply_flux(point, gradient);
+        if constexpr (by_points) filters.multiply_flux(point, flux);
+        const auto back = [&](int at) { return weighs_flux ? weights.at[point] * P[at] : P[at]; };
         UNROLL for (int c = 0; c < components; ++c) {
             UNROLL for (int a = 0; a < dim; ++a) {
-                Vec flux = gradient[c][curved ? 0 : a] * P[curved ? a * dim : a];
+                Vec sum = flux[c][curved ? 0 : a] * back(curved ? a * dim : a);
                 UNROLL for (int j = 1; j < (curved ? dim : 1); ++j)
-                    flux += gradient[c][j] * P[a * dim + j];
-                slopes[a][c] = flux;
+                    sum += flux[c][j] * back(a * dim + j);
+                slopes[a][c] = sum;
             }
         }
+    }
+
+    // Constant moduli lack the point's weight. It goes to them, or to the flux if they are many.
+    static constexpr bool weighs_flux = !varying && all_moduli > (curved ? dim * dim : dim);
+
+    INLINE void flux_of(int field, int point, const Vec* P, Vec* const (&slopes)[dim],
+                        Vec (&gradient)[components][dim]) const {
+        const Vec* own = moduli + (varying ? point * all_moduli : 0) + field * Material::moduli;
+        Vec modulus[Material::moduli];
+        UNROLL for (int k = 0; k < Material::moduli; ++k)
+            modulus[k] = varying || weighs_flux ? own[k] : weights.at[point] * own[k];
+        UNROLL for (int c = 0, k = field * components; c < components; ++c, ++k) {
+            UNROLL for (int j = 0; j < dim; ++j) {
+                gradient[c][j] = slopes[curved ? 0 : j][k] * P[j];
+                UNROLL for (int a = 1; a < (curved ? dim : 1); ++a)
+                    gradient[c][j] += slopes[a][k] * P[a * dim + j];
+            }
+        }
+        if constexpr (by_points) filters.divide_gradient(field, point, gradient);
+        Material::flux(modulus, gradient);
     }
 };
 

@@ -6,7 +6,7 @@
 // unless they belong to a later block, which only collects the force.
 #pragma once
 
-#include "arguments.hpp"
+#include "memory.hpp"
 
 template <class S>
 struct BatchNodes {
@@ -23,6 +23,14 @@ struct BatchNodes {
     std::ptrdiff_t stepped;      // The nodes before this place take their step.
     const Vec *gain, *keep;      // `keep` is null without damping
     Vec (*carried)[components];  // the last block's forces on each line's last node
+    MemoryVariables<S> memory;
+
+    // For reading u, or from 1 on the field of a term of constant Q.
+    INLINE BatchNodes field(int number) const {
+        BatchNodes other = *this;
+        if (number) other.u = memory.of_terms + (number - 1) * memory.next_term;
+        return other;
+    }
 
     INLINE Vec inner(int c, int line, int i) const {
         return u[starts[line] + c * next_component + i];
@@ -66,7 +74,10 @@ struct BatchNodes {
         carried[line][c] = force.at[p];
         UNROLL for (int i = 0; i < p; ++i)
             force.at[i] += sum[i];
-        if (start < stepped) {
+        if constexpr (S::solids > 0) {
+            UNROLL for (int i = 0; i < (start < stepped ? p : 0); ++i)
+                force.at[i] = step_with_memory(c, start + i, force.at[i]);
+        } else if (start < stepped) {
             Vec* __restrict field = u + start + c * next_component;
             UNROLL for (int i = 0; i < p; ++i)
                 field[i] += gain[start + i] * force.at[i];
@@ -79,6 +90,16 @@ struct BatchNodes {
             sum[i] = force.at[i];
     }
 
+    // Returns the node's new momentum.
+    INLINE Vec step_with_memory(int c, std::ptrdiff_t node, Vec sum) const {
+        const std::ptrdiff_t at = node + c * next_component;
+        const Vec before = u[at], increment = gain[node] * sum;
+        u[at] = before + increment;
+        const Vec loss = memory.step(at, before, increment);
+        if (keep) sum *= keep[node];
+        return S::inertial ? sum - loss : sum;
+    }
+
     // Fetches one piece of what the next block will be the first to touch: its neighbour along z,
     // and a face of that one's neighbour along y. The kernels spread these calls over their work.
     // In 2D a block is small, and the processor does as well by itself.
@@ -88,6 +109,10 @@ struct BatchNodes {
             fetch<size, pieces>(u + starts[p] + 2 * size, piece);
             fetch<size, pieces>(momentum + starts[p] + size, piece);
             fetch<nodes, pieces>(gain + nodes, piece);
+            if constexpr (S::solids > 0) {
+                fetch<S::solids * size, pieces>(memory.z, piece);
+                fetch<size, pieces>(memory.of_terms + starts[p] + 2 * size, piece);
+            }
             const std::ptrdiff_t face = starts[lines - 1] + piece % components * nodes;
             fetch<nodes / p, pieces / components>(u + face + 2 * size, piece / components);
             fetch<nodes / p, pieces / components>(momentum + face + size, piece / components);

@@ -28,6 +28,8 @@ public:
             listed_forces(0, call.interface_count);
             add_sources(plan.amplitudes + step * plan.terms);
             send_forces();
+            for (std::int64_t i = 0; S::inertial && i < boundary.count; ++i)
+                BoundaryMemory<S>{call.memory}.note_decay(i, boundary.places[i]);
             listed_forces(call.interface_count, call.listed_count);
             sweep();
             update_boundary();
@@ -44,15 +46,19 @@ private:
     // The cells that have no place in the blocks' order find their nodes in a list.
     void listed_forces(std::int64_t first, std::int64_t last) const {
         constexpr int lines = BatchNodes<S>::lines;
-        Vec values[components][points];  // with x contiguous
+        Vec values[S::fields * components][points];  // with x contiguous
         std::ptrdiff_t starts[lines];
         for (int line = 0; line < lines; ++line) starts[line] = line * S::n;
-        const BatchNodes<S> nodes{values[0], values[0], starts, points, true, 0, values[0]};
+        const BatchNodes<S> nodes{values[0], values[0], starts, points, true, 0, values[0], nullptr,
+                                  nullptr, {nullptr, values[0] + components * points, components * points}};
         for (std::int64_t batch = first; batch < last; ++batch) {
             const std::int32_t* places = call.listed_places + batch * points * lanes;
             for (int point = 0; point < points; ++point) {
-                UNROLL for (int c = 0; c < components; ++c) {
-                    values[c][point] = picked(call.u + c * next_component, places + point * lanes,
+                UNROLL for (int k = 0; k < S::fields * components; ++k) {
+                    const int field = k / components, c = k % components;
+                    const Real* u = field ? call.memory.of_terms + (field - 1) * call.memory.next_term * lanes
+                                          : call.u;
+                    values[k][point] = picked(u + c * next_component, places + point * lanes,
                                               std::make_integer_sequence<int, lanes>{});
                 }
             }
@@ -117,6 +123,11 @@ private:
             }
             UNROLL for (int c = 0; c < components; ++c)
                 boundary.carried[first + c] = dot(boundary.keep, first + c, increment);
+            for (std::int64_t i = first; S::solids && i < first + components; ++i) {
+                const BoundaryMemory<S> memory{call.memory};
+                const Real loss = memory.complete(i, boundary.places[i], increment[i - first]);
+                if constexpr (S::inertial) boundary.carried[i] -= boundary.gain[i] * loss;
+            }
         }
     }
 

@@ -30,10 +30,15 @@ class Band:
 
 def band(case: Case, bounds: Array, speed: float) -> Band | None:
     """The band of the source or data with the shortest waves. None if nothing oscillates."""
+    return max(bands(case, bounds, speed), default=None)
+
+
+def bands(case: Case, bounds: Array, speed: float) -> list[Band]:
+    """Those of all the sources and data that oscillate."""
     points = np.random.default_rng(0).uniform(bounds[0], bounds[1], (2**14, bounds.shape[1]))
     with np.errstate(all="ignore"):
-        bands = [*_forcing_bands(case, points), *_field_bands(case, points, speed)]
-    return max((found for found in bands if 0 < found.highest < np.inf), default=None)
+        found = [*_forcing_bands(case, points), *_field_bands(case, points, speed)]
+    return [one for one in found if 0 < one.highest < np.inf]
 
 
 def sample_times(case: Case) -> Array:

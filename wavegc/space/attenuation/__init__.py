@@ -1,0 +1,1 @@
+"""Constant Q: the terms of a medium that relax, and their memory variables."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
@@ -124,7 +125,8 @@ class BasisTable:
     def __call__(self, nodal: Array) -> Array:
         """From [..., node] to [..., point]."""
         grid = nodal.reshape(-1, *(factor.shape[1] for factor in self.factors))
-        return contract(grid, self.factors).reshape(*nodal.shape[:-1], -1)
+        points = math.prod(map(len, self.factors))
+        return contract(grid, self.factors).reshape(*nodal.shape[:-1], points)
 
 
 def contract(values: Array, tables: Sequence[Array]) -> Array:

@@ -83,7 +83,8 @@ def case_text(dim, cell, family, degree, mass, equation, boundary, scheme, metho
 
 def is_quick(row):
     """Refusals cost nothing, and kernels of low degree in 2D compile in a moment."""
-    return refusals(row) or (row[:3] == (2, "tensor", "CG") and row[3] == 1)
+    is_small = row[:4] == (2, "tensor", "CG", 1)
+    return refusals(row) or (is_small and row[7] in ("leapfrog", "cGP-C1(3)"))
 
 
 @pytest.mark.parametrize(

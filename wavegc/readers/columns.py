@@ -54,7 +54,7 @@ class Columns:
 
     def numbers(self, columns: list[int], may_be_nan: int | None = None) -> list[list[float]]:
         """The numbers in some columns of the body. All are finite, except in `may_be_nan`."""
-        width = len(self.body[0].cells)
+        width = max(len(self.body[0].cells), max(columns) + 1)
         for row in self.body:
             if len(row.cells) <= max(columns):
                 raise self.mistake(row, f"it has {len(row.cells)} of {width} columns; complete it")

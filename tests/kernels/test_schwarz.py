@@ -85,3 +85,13 @@ def test_it_halves_the_iterations_in_a_varying_medium_with_layers(monkeypatch):
     plain = first_slab(model, SolverOptions("matrix-free"))
     assert slab.iterations < plain.iterations / 2
     assert slab.v(0.04) == pytest.approx(plain.v(0.04), abs=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("simd", ["avx2", "baseline", "none"])
+def test_a_step_equals_the_direct_one_in_every_build(simd, monkeypatch):
+    build_for(simd, monkeypatch)
+    time = {"scheme": "cGP-C1(4)", "step": 0.1, "end": 1}
+    model = build(mesh=box("quadrilateral", 7), space={"degree": 3}, time=time)
+    ours, exact = (first_slab(model, SolverOptions(name)) for name in ("matrix-free", "direct"))
+    assert ours.v(0.1) == pytest.approx(exact.v(0.1), abs=1e-7)

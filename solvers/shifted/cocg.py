@@ -17,7 +17,7 @@ from petsc4py import PETSc
 from wavegc.arrays import Values
 from wavegc.preconditioners.block_diagonal import BlockDiagonal
 from wavegc.solvers.core.system import ShiftedProduct
-from wavegc.solvers.shifted.cocg_vectors import CocgVectors
+from wavegc.solvers.shifted.cocg_vectors import CocgVectors, Preconditioning
 
 # Single precision can reduce the residual by this factor, times the stiffness, with room to spare.
 SINGLE_REACH = 2e-6
@@ -36,7 +36,7 @@ class TwoPrecisions(Protocol):
     @property
     def double(self) -> ShiftedProduct: ...
 
-    def schwarz(self, product: ShiftedProduct) -> ShiftedProduct | None:
+    def schwarz(self, product: ShiftedProduct) -> Preconditioning | None:
         """A preconditioner that writes to the product's y, unless the diagonal is to serve."""
 
 

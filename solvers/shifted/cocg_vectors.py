@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from math import sqrt
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -19,6 +20,14 @@ from wavegc.solvers.core.system import ShiftedProduct
 from wavegc.solvers.core.vectors import address, aligned
 
 
+class Preconditioning(ShiftedProduct, Protocol):
+    """y = P x, where P is symmetric and near the inverse of a shifted system."""
+
+    @property
+    def form(self) -> Values:
+        """One complex number: this rank's share of xᵀy, after a call."""
+
+
 class CocgVectors:
     """The product's own buffers hold the direction p, and in turn q = A p and z = P r.
 
@@ -26,15 +35,13 @@ class CocgVectors:
     """
 
     def __init__(
-        self, comm: MPI.Comm, product: ShiftedProduct, schwarz: ShiftedProduct | None
+        self, comm: MPI.Comm, product: ShiftedProduct, schwarz: Preconditioning | None
     ) -> None:
         self.comm, self.product, self.schwarz = comm, product, schwarz
         self.p, self.q = p, q = product.x, product.y
         self.is_single = np.finfo(p.dtype).bits == 32
-        self.x, self.r = (
-            aligned(len(p), p.dtype),
-            schwarz.x if schwarz else aligned(len(p), p.dtype),
-        )
+        self.x = aligned(len(p), p.dtype)
+        self.r = schwarz.x if schwarz else aligned(len(p), p.dtype)
         self.numbers = np.zeros(2, dtype=complex)  # factors on the way in, sums on the way out
         parts = 2 if np.iscomplexobj(p) else 1
         source = f"using Real = {'float' if self.is_single else 'double'};\n"
@@ -51,7 +58,7 @@ class CocgVectors:
         self._update_direction = bound("update_direction", q, p, self.x)
         self._update_residual = bound("update_residual", q, self.r)
         self._update_with_diagonal = bound("update_with_diagonal", q, self.r)
-        self._curvature, self._r_dot_z = bound("dot", p, q), bound("dot", self.r, q)
+        self._curvature = bound("dot", p, q)
 
     def clear(self) -> None:
         """A solve begins by multiplying p and q with zero, which no NaN may spoil."""
@@ -90,7 +97,7 @@ class CocgVectors:
         if not self.schwarz:
             return self._rho
         self.schwarz()
-        self._r_dot_z()
+        self.numbers[:] = self.schwarz.form
         return self._sums()[0]
 
     def add_to(self, total: Values, alpha: complex, scale: float) -> None:

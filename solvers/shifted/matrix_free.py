@@ -15,6 +15,7 @@ from wavegc.solvers.core.system import ShiftedProduct, System
 from wavegc.solvers.core.vectors import Reordering, number_type
 from wavegc.solvers.shifted import krylov
 from wavegc.solvers.shifted.cocg import COCG
+from wavegc.solvers.shifted.cocg_vectors import Preconditioning
 from wavegc.solvers.shifted.stiffness import Stiffness, schwarz_pays, stiffness
 
 MASS_START_STIFFNESS = 8  # Below it the diagonal is so near the mass that a second start is a loss.
@@ -28,7 +29,7 @@ class CellwiseOperators(Protocol):
     @property
     def has_schwarz(self) -> bool: ...
 
-    def schwarz(self, s: complex, diagonal: Values, single: bool) -> ShiftedProduct:
+    def schwarz(self, s: complex, diagonal: Values, single: bool) -> Preconditioning:
         """A symmetric preconditioner that shares its y with the shifted products.
 
         It leaves out the rows in which the system's `diagonal` is given as zero.
@@ -117,7 +118,7 @@ class ShiftedMatrix:
     def double(self) -> ShiftedProduct:
         return shifted_product(self.system, self.s, single=False)
 
-    def schwarz(self, product: ShiftedProduct) -> ShiftedProduct | None:
+    def schwarz(self, product: ShiftedProduct) -> Preconditioning | None:
         if self.cellwise is None:
             return None
         diagonal = self.owned_diagonal()

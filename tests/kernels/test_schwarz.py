@@ -43,7 +43,9 @@ def check(sample, s, single):
     r = r + 1j * random_vector(operators, 1) if s.imag else r
     P = assembled(operators.problem, s, diagonal)
     P[::5] = P[:, ::5] = diagonal[::5] = 0
-    z = applied(operators.schwarz(s, diagonal, single), r)
+    schwarz = operators.schwarz(s, diagonal, single)
+    z = applied(schwarz, r)
+    assert schwarz.form[0] == pytest.approx(r @ P @ r, rel=500 * float(np.finfo(z.dtype).eps))
     assert distance(operators.comm, z, P @ r) < 500 * np.finfo(z.dtype).eps
 
 

@@ -19,7 +19,7 @@ from wavegc.kernels.layout import Layout, upright
 from wavegc.kernels.pml import CompiledFilters, compiled_filters
 from wavegc.kernels.products import ProductKernels
 from wavegc.kernels.reference import LineElement
-from wavegc.kernels.schwarz.preconditioner import SchwarzPreconditioner
+from wavegc.kernels.schwarz.preconditioner import CellSolves, SchwarzPreconditioner
 from wavegc.kernels.sides import side_matrix
 from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
@@ -117,7 +117,7 @@ class TunedOperators:
         """DG's cells lack their faces' terms, and at a low degree the diagonal does as well."""
         return self._faces is None and len(self.problem.line.nodes) > 3
 
-    def schwarz(self, s: complex, diagonal: Values, single: bool) -> ShiftedProduct:
+    def schwarz(self, s: complex, diagonal: Values, single: bool) -> CellSolves:
         return self._schwarz.bound(s, diagonal, self._vectors(number_type(s, single))[1])
 
     def filters(self) -> list[CompiledFilters]:

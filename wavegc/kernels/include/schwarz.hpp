@@ -8,6 +8,7 @@ template <class Real>
 struct SchwarzArguments : KernelArguments<Real> {
     const Real* modes;               // V as [mode][node], the even modes first
     const Real *scaling, *inverses;  // W, which is real, and Λ⁻¹: [batch][component][point][lane]
+    double* form;                    // the real and imaginary part of xᵀy are added here
 };
 
 template <class S>
@@ -67,7 +68,7 @@ class Schwarz {
     // straight to y, and along the last they go to the modes and back in one pass. Meanwhile the next
     // batch's data are prefetched.
     static INLINE void solve(const Real* V, const std::int32_t* slots, const Real* W,
-                             const Real* inverses, const Real* x, Real* y) {
+                             const Real* inverses, const Real* x, Real* y, Vec (&form)[2]) {
         constexpr int step = T::stride(0);
         const auto place = [=](int point) {
             return std::int64_t{slots[point]} * S::components * lane_stride;
@@ -83,16 +84,21 @@ class Schwarz {
             UNROLL for (int i = 0; i < n; ++i) u[first + i * step] = line.at[i];
         }
         if constexpr (S::dim == 3) T::template contract<n, points>(ToModes{V}, u, u);
+        Vec straight{}, crossed{};
         ROLLED for (int first = 0; first < points; first += n) {
             Values line = ToModes{V} * Values::template read<1>(u + first);
             UNROLL for (int i = 0, at = first; i < n; ++i, ++at) {
-                line.at[i] = Simd::factor(inverses + at * lane_stride) * line.at[i];
+                const Vec before = line.at[i];
+                line.at[i] = Simd::factor(inverses + at * lane_stride) * before;
+                straight += before * line.at[i];
+                if constexpr (parts == 2) crossed += Simd::swapped(before) * line.at[i];
                 __builtin_prefetch(inverses + (size + at) * lane_stride);
                 if (i % 2 == 0) __builtin_prefetch(W + (size + at) * batch_cells);
             }
             line = ToNodes{V} * line;
             UNROLL for (int i = 0; i < n; ++i) u[first + i] = line.at[i];
         }
+        form[0] += straight, form[1] += crossed;
         if constexpr (S::dim == 3) T::template contract<n, points>(ToNodes{V}, u, u);
         ROLLED for (int first = 0; first < step; ++first) {
             const Values line = ToNodes{V} * Values::template read<step>(u + first);
@@ -106,6 +112,7 @@ class Schwarz {
 
 public:
     static void add_cells(const SchwarzArguments<Real>& call, int stage) {
+        Vec form[2] = {};
         for (int batch = call.stage_starts[stage]; batch < call.stage_starts[stage + 1]; ++batch) {
             RowTerms<S>::start(call, call.new_slots[batch]);
             ROLLED for (int c = 0; c < S::components; ++c) {
@@ -115,9 +122,13 @@ public:
                     solve(call.modes, call.slots + cells.batch * points,
                           cells.in(call.scaling, size) + c * points * batch_cells,
                           cells.in(call.inverses, size, parts) + c * points * lane_stride,
-                          call.x + row, call.y + row);
+                          call.x + row, call.y + row, form);
                 }
             }
+        }
+        for (int lane = 0; lane < Simd::lanes; ++lane) {
+            call.form[0] += lane % parts ? -form[0][lane] : form[0][lane];
+            call.form[1] += form[1][lane];
         }
     }
 };

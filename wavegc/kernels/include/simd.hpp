@@ -96,6 +96,9 @@ struct Simd {
         }
     };
 
+    // Each number with its real and imaginary part exchanged.
+    static INLINE Vec swapped(Vec v) { return swap_parts(v, Lanes{}); }
+
     // One number a cell, as it stands in a vector.
     static INLINE Factor factor(const Real* from) {
         const Vec z = load(from);

@@ -9,6 +9,7 @@ material's variation inside a cell, and any term that A lacks.
 from __future__ import annotations
 
 import ctypes
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,7 @@ from wavegc.collective import together
 from wavegc.kernels.instance import BoundKernel, KernelArguments, fields, kernel_source
 from wavegc.kernels.interleaving import GHOSTS, INNER, LATE, WAITING
 from wavegc.kernels.layout import aligned, interleave, is_filler
-from wavegc.kernels.products import CompiledProduct, ProductKernels
+from wavegc.kernels.products import CompiledProduct, ProductKernels, Step
 from wavegc.kernels.schwarz.separable import CellMeans, LineModes, SeparableCells
 from wavegc.solvers.core.native import compile_library
 from wavegc.space.pml.damping import LayerDamping
@@ -32,7 +33,14 @@ _HEADERS = "simd", "tensor", "call", "gather", "rows", "schwarz"
 class _SchwarzArguments(KernelArguments):
     """`SchwarzArguments` in schwarz.hpp."""
 
-    _fields_ = (*fields(ctypes.c_void_p, "modes scaling inverses"),)
+    _fields_ = (*fields(ctypes.c_void_p, "modes scaling inverses form"),)
+
+
+@dataclass(frozen=True)
+class CellSolves(CompiledProduct):
+    """Implements `Preconditioning`."""
+
+    form: Values
 
 
 class SchwarzPreconditioner:
@@ -44,7 +52,7 @@ class SchwarzPreconditioner:
         self._indices = order.copy_arrays() | order.batch_arrays(order.stages < GHOSTS)
         self._residuals: dict[np.dtype[Any], Values] = {}
 
-    def bound(self, s: complex, diagonal: Values, z: Values) -> CompiledProduct:
+    def bound(self, s: complex, diagonal: Values, z: Values) -> CellSolves:
         """From an r of its own to the vector z. Rows whose `diagonal` is zero are left out."""
         if z.dtype not in self._residuals:
             self._residuals[z.dtype] = self._kernels.vector(z.dtype)
@@ -59,19 +67,21 @@ class SchwarzPreconditioner:
             "modes": np.ascontiguousarray(modes.vectors, real),
             "scaling": self._by_batch(scaling, real),
             "inverses": self._by_batch(size / spectrum, z.dtype),
+            "form": np.zeros(1, complex),
             "x": r,
             "y": z,
         }
         call = _SchwarzArguments(**{name: array.ctypes.data for name, array in arrays.items()})
         call.arrays = arrays  # They must outlive their addresses.
         step = BoundKernel(self._library(z.dtype), call).step
-        cells_of, (fill, empty) = (
-            partial(step, "add_cells"),
-            (partial(step, name) for name in ("fill_copies", "empty_copies")),
+        solve, fill, empty = (
+            partial(step, f) for f in ("add_cells", "fill_copies", "empty_copies")
         )
-        between = [fill(1), cells_of(WAITING), step("complete_rows"), empty(1)]
-        steps = [fill(0), cells_of(INNER)], between, [cells_of(LATE), empty(0)]
-        return CompiledProduct(self._kernels, (r, z), steps)
+        owned, ghosts = range(2)  # the groups of copies
+        before: list[Step] = [partial(arrays["form"].fill, 0), fill(owned), solve(INNER)]
+        between = [fill(ghosts), solve(WAITING), step("complete_rows"), empty(ghosts)]
+        after = [solve(LATE), empty(owned)]
+        return CellSolves(self._kernels, (r, z), (before, between, after), arrays["form"])
 
     def _scaling(self, cells: SeparableCells, modes: LineModes, diagonal: Values) -> Array:
         """W as [component, cell, node]."""

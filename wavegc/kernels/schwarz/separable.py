@@ -11,7 +11,7 @@ diagonalisation of Lynch, Rice and Thomas (1964).
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import reduce
+from math import prod
 
 import numpy as np
 from scipy.linalg import eigh
@@ -64,9 +64,9 @@ class SeparableCells:
 
     def _kronecker_sum(self, mass: Array, stiffness: Array) -> Values:
         axes = range(len(self.g))
-        terms = [[stiffness if a == b else mass for b in axes] for a in (-1, *axes)]
+        terms = [np.ix_(*(stiffness if a == b else mass for b in axes)) for a in (-1, *axes)]
         factors = np.stack(np.broadcast_arrays(self.m, *self.g), axis=-1)
-        return np.asarray(factors @ np.array([reduce(np.kron, term) for term in terms]))
+        return np.asarray(factors @ np.array([np.ravel(prod(term)) for term in terms]))
 
 
 class CellMeans:
@@ -76,7 +76,7 @@ class CellMeans:
         weights, axes = [problem.line.weights[None]] * problem.dim, range(problem.dim)
 
         def mean(values: Array) -> Array:
-            return contract(values, weights)[..., *[0] * problem.dim]
+            return contract(values, weights).reshape(values.shape[: -problem.dim])
 
         pieces = []
         for _, medium, volume, P in problem.samples():

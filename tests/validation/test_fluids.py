@@ -41,3 +41,53 @@ def test_an_explosion_in_water_over_rock(record, time):
         assert point[1] <= 0 or distance(traces.p[:, i], p) < 5e-3
     peak = traces.time[np.abs(traces.u[:, 0, 1]).argmax()] - 0.3
     assert 1330 / peak < 0.9 * ROCK[1]
+
+
+@pytest.mark.slow
+def test_an_explosion_in_3d(record):
+    points = [[470, 130, 0], [330, -120, 170]]
+    traces = record(
+        equation="elastic",
+        mesh={"box": [[-100, -200, -200], [500, 200, 200]], "cells": [6, 4, 4]},
+        space={"degree": 4},
+        time=LEAPFROG | {"end": 1.4},
+        material={key: value.replace("y", "z") for key, value in SEA.items()},
+        boundary=LAYERS,
+        source={"position": [0, 0, 60], "moment": np.eye(3).tolist(), "frequency": 2.5},
+        receivers={"positions": points, "interval": 0.01, "record": ["u", "p"]},
+    )
+    for i, point in enumerate(points):
+        u, p = explosion(exact.ricker(2.5, 0.6), traces.time, 60, point, WATER, ROCK, highest=10)
+        assert distance(traces.u[:, i], u) < 5e-3
+    assert distance(traces.p[:, -1], p) < 5e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "time", [LEAPFROG, GALERKIN | {"step": 0.05}], ids=["leapfrog", "galerkin"]
+)
+def test_reciprocity_with_q_anisotropy_a_fluid_and_topography(record, time):
+    """A hill with a lake beside it, over tilted shale. Forces in the water and in the shale."""
+    cover = {"vp": (1500, 2200), "vs": (0, 1200), "density": (1000, 2000), "qp": (80, 40)}
+    shale = {"vp": 3000, "vs": 1500, "density": 2400, "qp": 50, "qs": 25}
+    shale |= {"epsilon": 0.2, "delta": 0.1, "gamma": 0.1, "tilt": 25, "azimuth": 40}
+    cover = {key: f"where(x < 300, {a}, {b})" for key, (a, b) in cover.items()} | {"qs": 20}
+    layers = [{"name": "cover", "bottom": "-200 + 20 * sin(x / 200 + y / 300)"}, {"name": "shale"}]
+    mesh = {"box": [[0, 0, -450], [600, 450, 0]], "cells": [4, 3, 3], "layer": layers}
+    places, forces = [[110, 170, -90], [430, 280, -330]], [[0.6, 0, 0.8], [0.3, -1, 0.5]]
+    seen = [
+        record(
+            equation="elastic",
+            mesh=mesh | {"top": "40 * exp(-((x - 480)^2 + (y - 200)^2) / 150^2)"},
+            space={"degree": 3, "mass": "lumped"},
+            time=time | {"end": 1.5},
+            material={"regions": {"cover": cover, "shale": shale}},
+            boundary={"default": "absorbing", "xmin": LAYERS["default"], "zmax": "neumann"},
+            source={"position": places[i], "direction": forces[i], "frequency": 2, "delay": 0.8},
+            receivers={"positions": [places[1 - i]], "interval": 0.01},
+            solver={"precision": "double", "method": "auto" if time is LEAPFROG else "matrix-free"},
+        ).u[:, 0]
+        @ forces[1 - i]
+        for i in (0, 1)
+    ]
+    assert distance(*seen) < (1e-6 if time is LEAPFROG else 1e-4)

@@ -101,6 +101,7 @@ def _axis_options(misfits: SpaceMisfits) -> list[list[Axis]]:
             fixed = layered.levels
         elif fit := misfits.setting.surfaces:
             inner += [np.union1d(faces, fit.kinks(number)) for faces in inner]
+        fixed = np.union1d(fixed, profile.floors)
         lists = dict.fromkeys(tuple(np.union1d(fixed, faces)) for faces in inner)
         options.append(
             [

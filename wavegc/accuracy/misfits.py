@@ -14,6 +14,7 @@ from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array
 
 _RAYLEIGH = 1.12  # by which a surface wave is shorter than a shear wave
+_SCHOLTE = 1.25  # the same for one along a sea floor, and the slower of the waves beside it
 _SIMPLEX = 1.35  # by which a simplex acts larger than a square or cube with its edges
 
 
@@ -84,7 +85,14 @@ class SpaceMisfits:
     def _stretch(self) -> float:
         setting = self.setting
         has_surface = setting.is_elastic and "neumann" in setting.side_types
-        return (_RAYLEIGH if has_surface else 1) * (_SIMPLEX if setting.is_simplex else 1)
+        has_floor = setting.material.has_fluid and self._has_shear
+        guided = _SCHOLTE if has_floor else _RAYLEIGH if has_surface else 1
+        return guided * (_SIMPLEX if setting.is_simplex else 1)
+
+    @property
+    def _has_shear(self) -> bool:
+        speeds = self.setting.material.speeds
+        return bool(np.any(speeds.slowest < speeds.fastest))
 
     @cached_property
     def _shear_factor(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from wavegc.accuracy.material.fluids import with_fluids
 from wavegc.accuracy.material.levelled import LevelledBox
 from wavegc.accuracy.material.profiles import Profile
 from wavegc.accuracy.material.survey import MaterialSurvey
@@ -48,7 +49,7 @@ class Setting:
         layered = LevelledBox(Strata.of(case)) if case.mesh.is_layered else None
         if layered:
             box[1, -1] = layered.strata.samples[1][0].max()
-        return cls(case, box, gmsh, MaterialSurvey(case, box, gmsh, layered))
+        return cls(case, box, gmsh, with_fluids(MaterialSurvey(case, box, gmsh, layered)))
 
     @property
     def dim(self) -> int:
@@ -129,7 +130,8 @@ class Setting:
     @property
     def has_couples(self) -> bool:
         """Whether a source is one of couples, or a receiver reads the gradient: the same thing."""
-        return self.reads_gradient or any(source.moment for source in self.case.sources)
+        has_moment = any(source.moment for source in self.case.sources)
+        return self.reads_gradient or has_moment or self.material.has_fluid  # u is a gradient there
 
     @property
     def reads_gradient(self) -> bool:
@@ -177,7 +179,8 @@ class Setting:
             return float((speeds.slowest if keeps_its_kind else speeds.fastest).max())
 
         # Guided and scattered waves favour the high part of a band, and a ghost does so twice.
-        tilt = 2 if "dirichlet" in self.side_types else 1
+        has_ghost = ("neumann" if self.material.has_fluid else "dirichlet") in self.side_types
+        tilt = 2 if has_ghost else 1
         return spectra(self.case, self.box, speed_at, tilt + 2 * self.reads_gradient)
 
     @cached_property

@@ -31,6 +31,7 @@ class Profile:
     speeds: WaveSpeeds
     logs: list[Array]  # of the inertia, then of each modulus
     interfaces: Array  # [n, 2]
+    floors: Array  # the middles of those with a fluid on one side, where cells must have faces
 
     @classmethod
     def of(cls, material: MaterialSurvey, axis: int) -> Profile:
@@ -59,6 +60,7 @@ class Profile:
             WaveSpeeds(by_line(speeds.slowest), by_line(speeds.fastest)),
             [np.log(by_line(one)) for one in (medium.inertia, *medium.stiffness.values())],
             interfaces,
+            _floors(material, lines, axis, interfaces),
         )
 
     @cached_property
@@ -135,6 +137,17 @@ def _share_in_jumps(changes: Array) -> float:
     squares = np.sort(changes.ravel() ** 2)
     share = squares[-len(squares) // 20 :].sum() / (squares.sum() or 1)
     return max(float(share) - 0.28, 0) / 0.72
+
+
+def _floors(material: MaterialSurvey, lines: list[Array], axis: int, interfaces: Array) -> Array:
+    if not (material.fluid_mark and len(interfaces)):
+        return np.empty(0)
+    nudge, found = 1e-7 * np.ptp(material.box), []
+    for lower, upper in interfaces:
+        sides = [*lines[:axis], np.array([lower - nudge, upper + nudge]), *lines[axis + 1 :]]
+        is_fluid = material.is_fluid(material.box_fields["vs"].on(sides))
+        found += [(lower + upper) / 2] * bool(np.diff(is_fluid, axis=axis).any())
+    return np.array(found)
 
 
 def _in_time(changes: Array, clock: Array) -> Array:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from wavegc.accuracy.material.levelled import LayeredField, LevelledBox
@@ -15,7 +16,7 @@ from wavegc.case.schema import Case
 from wavegc.errors import InputError
 from wavegc.formulas.formula import Formula
 from wavegc.mesh.layered.strata import lattice
-from wavegc.physics.equation import Equation
+from wavegc.physics.equation import Equation, MaterialValues
 from wavegc.readers.gmsh import GmshMesh
 from wavegc.space.material.fields import MaterialField, checked_medium
 
@@ -43,11 +44,25 @@ class MaterialSurvey:
     box: Array
     gmsh: GmshMesh | None
     layered: LevelledBox | None = None
+    fluid_mark: float | None = None  # the vs that `case` has in the place of zero
     _known: dict[int | None, dict[str, MaterialField]] = field(default_factory=dict, init=False)
 
     @cached_property
     def equation(self) -> Equation:
-        return self.case.physics
+        physics = self.case.physics
+
+        def speeds(values: MaterialValues, dim: int) -> list[Array]:
+            is_fluid = self.is_fluid(values["vs"])
+            return [np.where(is_fluid, values["vp"], x) for x in physics.speed_range(values, dim)]
+
+        return replace(physics, phase_speeds=speeds) if self.fluid_mark else physics
+
+    def is_fluid(self, vs: Array) -> NDArray[np.bool_]:
+        return np.isclose(vs, self.fluid_mark or 0, rtol=1e-9, atol=0)
+
+    @cached_property
+    def has_fluid(self) -> bool:
+        return self.fluid_mark is not None and bool(self.is_fluid(self.values["vs"]).any())
 
     @property
     def plain_box(self) -> Array:

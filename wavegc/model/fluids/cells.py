@@ -26,7 +26,7 @@ from wavegc.space.quadrature.fields import FormulaField
 from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
-_SPEEDS = replace(ELASTIC, parameters={"vp": Parameter(), "vs": Parameter(0.0)})
+SPEEDS = replace(ELASTIC, parameters={"vp": Parameter(), "vs": Parameter(0.0)})
 _FILL_OF_VP = 0.6  # as in most rock, and far from the least stable solid
 _SCANNED_SAMPLES = 2**22  # at a time
 
@@ -50,12 +50,17 @@ class FluidCells:
         return np.abs(self.shares - 0.5) < 0.5 - 1e-9
 
 
+def may_have_fluid(case: Case) -> bool:
+    """False if every vs is a constant other than zero."""
+    speeds = (table.vs for table in case.material.tables.values() if table.vs is not None)
+    return not all(isinstance(vs, Formula) and vs.constant for vs in speeds)
+
+
 def fluid_cells(case: Case, domain: Domain, sampler: Sampler) -> FluidCells | None:
     """None if vs is nowhere zero. Collective."""
-    speeds = (table.vs for table in case.material.tables.values())
-    if not any(vs is not None and not (isinstance(vs, Formula) and vs.constant) for vs in speeds):
+    if not may_have_fluid(case):
         return None
-    comm, parts = sampler.mesh.comm, material_parts(case, domain, _SPEEDS, sampler)
+    comm, parts = sampler.mesh.comm, material_parts(case, domain, SPEEDS, sampler)
     shares, fill, has_zeros = np.zeros(sampler.mesh.cell_set.size), np.inf, False
     with together(comm):
         for part in parts:

@@ -15,7 +15,9 @@ REPEATS = 2
 def study() -> Iterator[Row]:
     galerkin = box_case(3, CELLS, steps=6, solver={"method": "matrix-free"})
     leapfrog = galerkin | {
-        "time": {"scheme": "leapfrog", "end": 1},
+        "time": {"scheme": "leapfrog", "end": 1.2},
+        "initial": {},
+        "source": [{"position": [0.5] * 3, "frequency": 6}],
         "solver": {"precision": "single"},
     }
     for name, case in (("leapfrog", leapfrog), ("cGP-C1(3)", galerkin)):

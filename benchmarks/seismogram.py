@@ -49,12 +49,11 @@ FIREDRAKE = Contender(
     "seismogram-firedrake",
     "benchmarks.peers.leapfrog:record",
     {
-        m: [
-            {"degree": r, "cells": cells(m, r), "precision": precision}
+        1e-4: [
+            {"degree": r, "cells": cells(1e-4, r), "precision": precision}
             for r in (4, 6, 8)
             for precision in ("single", "double")
         ]
-        for m in NODES
     },
     kept=2,
 )
@@ -63,7 +62,6 @@ FIREDRAKE = Contender(
 def study() -> Iterator[Row]:
     ours, devito, firedrake = (contender.best_runs() for contender in (OURS, DEVITO, FIREDRAKE))
     for peer, targets in ((devito, TARGETS), (firedrake, {})):
-        for misfit in NODES:
+        for misfit in sorted(peer, reverse=True):
             work = f"seismogram to {misfit:.0e}".replace("e-0", "e-")
-            headline = misfit == 1e-4 or peer is devito
-            yield comparison(work, ours[misfit], peer[misfit], targets.get(misfit), headline)
+            yield comparison(work, ours[misfit], peer[misfit], targets.get(misfit), headline=True)

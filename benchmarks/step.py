@@ -32,7 +32,7 @@ def study() -> Iterator[Row]:
             "irksome", f"{dim}D", partial(search, dim=dim, misfit=AGREEMENT, **shared)
         )
         cases = [{"dim": dim, **solver, **shared} for solver in solvers]
-        runs = call_each("benchmarks.peers.nystrom:advance", cases, 2, python=peers_python())
+        runs = call_each("benchmarks.peers.nystrom:advance", cases, python=peers_python())
         peer, solver = min(zip(runs, solvers, strict=True), key=lambda pair: pair[0]["step"])
         if max(ours["misfit"], peer["misfit"]) > AGREEMENT:
             raise RuntimeError(f"The two steppers disagree: {ours} against {peer}")

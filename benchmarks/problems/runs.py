@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from benchmarks.harness.clock import Stopwatch
 from benchmarks.harness.folders import ROOT, result_path
 from benchmarks.harness.processes import launch
 from benchmarks.harness.search import Result
-from benchmarks.problems import half_space, marmousi, square
+from benchmarks.problems import half_space, marmousi, slope, square
 from benchmarks.problems.wavelet import Array
 
 
@@ -27,6 +28,18 @@ def elastic_shot(**settings: Any) -> Result:
     """The settings are those of `half_space.case`."""
     result = run_here("elastic", half_space.case(**settings))
     return result | {"misfit": half_space.misfit(traces("elastic"))}
+
+
+def slope_shot(**settings: Any) -> Result:
+    """The settings are those of `slope.case`."""
+    result = run_here("slope", slope.case(**settings))
+    return result | {"misfit": slope.misfit(traces("slope"))}
+
+
+def save_slope_reference() -> None:
+    """The same shot on flat ground, with 37 points a wavelength."""
+    run_here("flat", slope.case(degree=6, cells=40, layer=6, angle=0))
+    np.save(result_path(slope.REFERENCE), traces("flat"))
 
 
 def marmousi_shot(**tables: Any) -> Result:

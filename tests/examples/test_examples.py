@@ -43,6 +43,15 @@ def test_lamb(tmp_path):
     check_arrival(case, traces, receiver=3, speed=1698.6)
 
 
+def test_hill(tmp_path):
+    """Straight above the source, the P wave crosses the shale near its axis, and the sandstone."""
+    case, traces = run_small("hill", tmp_path, time__end=0.9, source__0__frequency=4)
+    uy = abs(traces.u[:, 55, 1])
+    arrival = traces.time[uy.argmax()] - case.sources[0].delay
+    assert arrival == pytest.approx(520 / 3050 + 380 / 2600, abs=0.25 / 4)
+    assert traces.position[90] == pytest.approx([1900, 220])
+
+
 def test_room(tmp_path):
     case, traces = run_small("room", tmp_path, time__end=0.0135)
     check_arrival(case, traces, receiver=0, speed=343)

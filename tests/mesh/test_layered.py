@@ -91,6 +91,13 @@ def test_depths_count_from_a_top_that_a_file_gives(tmp_path, titles, sign):
     assert parse_case(built.resolved()) == built
 
 
+def test_a_profile_may_be_unevenly_spaced(tmp_path):
+    (tmp_path / "top.xyz").write_text("0 0\n2 0.1\n0.3 0.3\n0.3001 0.3\n")
+    tables = {"receivers": {"positions": [[0.1], [0.3], [1.15]], "depth": 0}}
+    built = case(top={"file": "top.xyz"}, tables=tables, folder=tmp_path)
+    np.testing.assert_allclose(receivers(built).positions[:, 1], [0.1, 0.3, 0.2], atol=2e-5)
+
+
 def test_a_burial_in_specfems_stations_counts_from_the_topography(tmp_path):
     (tmp_path / "STATIONS").write_text("S1 AA 2.0 1.0 0.0 0.25\n")
     built = case(3, top="x*y/10", tables={"receivers": {"file": "STATIONS"}}, folder=tmp_path)

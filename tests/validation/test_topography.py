@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
+from scipy.spatial.transform import Rotation
 
 from tests.validation import exact
 from wavegc.accuracy.choose import complete
@@ -113,3 +114,28 @@ def test_check_warns_of_a_surface_that_the_cells_miss_and_of_a_slopes_echo():
     text = " ".join(warnings(discretise(lamb(0, mesh=mesh, boundary=sides), WORLD)))
     assert "mesh.top: the cells' faces lie up to" in text
     assert "runs into the matched layer (pml) at xmax at 27°" in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("time", [{"scheme": "leapfrog"}, {"scheme": "cGP-C1(4)", "step": 0.15}])
+def test_a_plane_that_dips_along_both_axes_is_the_flat_one_turned(time):
+    def shot(turn, time):
+        along_x, along_y, normal = turn
+        top = f"{-normal[0] / normal[2]} * x + {-normal[1] / normal[2]} * y"
+        mesh = {"box": [[-2.4, -2.4, -2.6], [3, 2.7, 0]], "cells": [10, 10, 5], "top": top}
+        source = {"position": [0, 0], "depth": 0, "direction": -normal, "frequency": 0.7}
+        receivers = {"positions": [(0.9 * along_x + 0.6 * along_y)[:2]], "depth": 0}
+        case = lamb(
+            0,
+            mesh=mesh,
+            space={"degree": 5, "mass": "lumped"},
+            time=time | {"end": 3.3},
+            source=source | {"delay": 1.4},
+            receivers=receivers | {"interval": 0.05},
+            solver={"rtol": 1e-5},
+        )
+        return record_traces(discretise(case, WORLD)).u[:, 0] @ turn.T
+
+    turn = Rotation.from_rotvec(SLOPE * np.array([0.6, 0.8, 0])).as_matrix()
+    flat = shot(np.eye(3), {"scheme": "leapfrog"})
+    assert exact.misfit(shot(turn, time).ravel(), flat.ravel()) < 5e-3

@@ -25,6 +25,8 @@ _LEAST_NODES = 6  # across a layer
 _LOGS = np.geomspace(1, 300, 120)  # of 1 / reflection
 _GRAZING = 0.4  # the cosine below which a ray no longer tells the whole echo
 _GUIDED = 0.5  # the cosine of waves that are trapped in layers, or scattered
+# In wavelengths, by dimension. A slope's echo falls slowly with the width, which soon is costly.
+_WIDEST_FOR_A_SLOPE = {2: 6.0, 3: 1.5}
 _QUANTILES, _WEIGHTS = np.array([0.05, 0.5, 0.95]), np.array([0.2, 0.6, 0.2])  # of the power
 
 
@@ -73,6 +75,10 @@ def _thinnest(
     counts = [count for count in _COUNTS if count * degree >= _LEAST_NODES]
     if condition.width:
         counts = [max(round(condition.width / size), 1)]
+    elif sides[0].slope:
+        level = _thinnest([replace(side, slope=0.0) for side in sides], condition, degree, budget)
+        most = max(level.cells, *(side.widest_for_slope for side in sides))
+        counts = [count for count in counts if count <= most]
     best = LayerChoice(0, 0.0, 0.0, math.inf)
     for cells in (min(count, _COUNTS[-1]) for count in counts):
         least = min(side.nominal(cells, 0.7 * budget) for side in sides)
@@ -110,6 +116,7 @@ class _OpenSide:
     far_gain: float  # the same, from the farther receivers alone
     outside: bool
     slope: float  # the steepest with which a surface meets it
+    widest_for_slope: float
     is_heard: bool  # whether an echo can reach a receiver before the end
     spectrum: Spectrum
     frequencies: Values  # of the spectrum, with the decay by which a finite record sees them
@@ -152,6 +159,12 @@ class _OpenSide:
             far_gain=gain * max(float(far_share), 0.3),
             outside=outside,
             slope=setting.surfaces.side_slope(end, axis) if setting.surfaces else 0.0,
+            widest_for_slope=_WIDEST_FOR_A_SLOPE[setting.dim]
+            * 2
+            * np.pi
+            * slow.max()
+            / omega[1]
+            / size,
             is_heard=not outside
             or bool(setting.case.output.snapshot_interval)
             or gap < 1.2 * reach,

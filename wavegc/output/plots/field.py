@@ -124,6 +124,8 @@ def _draw_scene(axes: Axes, scene: Scene, view: View) -> AxesImage:
     else:
         show(scene.material[1], cmap=_GROUND)
     wave = show(scene.waves[0], cmap=_WAVE, interpolation="bilinear", interpolation_stage="data")
+    if 0 < (is_mesh := np.isfinite(scene.waves[0])).sum() < is_mesh.size:
+        axes.contour(is_mesh, [0.5], extent=extent, origin="lower", colors=INK, linewidths=0.6)
     receivers = scene.survey.receivers[:: len(scene.survey.receivers) // _MOST_MARKERS + 1]
     mark = partial(axes.plot, mec=INK, mew=0.5, clip_on=False, scalex=False, scaley=False, zorder=3)
     if len(receivers):

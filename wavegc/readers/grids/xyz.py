@@ -19,21 +19,34 @@ MAX_TEXT_BYTES = 200 * 10**6
 _HEAD_LINES = 500  # from which the delimiter and the titles are told
 _SAME_LINE = 1e-3  # of the largest gap: coordinates this close differ by rounding only
 _MOST_ROUNDING = 0.02  # of a step, however few digits are written
+_PROFILE_SAMPLES = 2**16 + 1
 _TITLE = re.compile(r"[^\s,;|(\[]+(?:\s*[(\[].*?[)\]])?")
 
 
 @parsed_once
 def read_xyz(grid: GridFile) -> Samples:
-    """The rows must fill a regular grid, each place once."""
+    """The rows must fill a regular grid, each place once. Along one axis, any spacing will do."""
     lines = read_text(grid.path, MAX_TEXT_BYTES).split("\n")
     head = split_columns(grid.path, lines[:_HEAD_LINES])
     coordinates, value = _layout(grid, head)
     *places, values = _numbers(head, lines, [*coordinates, value]).T
+    if grid.dim == 1:
+        places[0], values = _evenly_spaced(places[0], values)
     axes, indices = zip(*map(_grid_lines, coordinates.values(), places), strict=True)
     for axis in axes:  # here already, since scattered points would span a vast array
         file_axis(grid, axis, axis.name)
     array = values[_row_numbers(grid, axes, indices)]
     return arranged(grid, Samples.of(array), axes)
+
+
+def _evenly_spaced(places: Array, values: Array) -> tuple[Array, Array]:
+    """A profile of straight pieces between uneven places, as many even samples."""
+    order = np.argsort(places)
+    gaps = np.diff(places[order])
+    if len(gaps) < 2 or gaps.min() == 0 or np.ptp(gaps) < _SAME_LINE * gaps.min() / len(gaps):
+        return places, values
+    even = np.linspace(places.min(), places.max(), max(_PROFILE_SAMPLES, 8 * len(places)))
+    return even, np.interp(even, places[order], values[order])
 
 
 def _layout(grid: GridFile, head: Columns) -> tuple[dict[int, Coordinate], int]:

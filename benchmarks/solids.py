@@ -70,9 +70,8 @@ def _leapfrog_step(case: dict[str, Any]) -> Callable[[], float]:
     choice, rows, count = choose_leapfrog(model), model.unknowns, 30
     step, nothing = choice.settings.step, csr_array((0, rows))
     update = NodeUpdate.of(model.system, model.space.block_size, step)
-    data = RecurrenceData(step, update, nothing.T.tocsr(), nothing, 1.0)
-    assert choice.kernel is not None
-    recurrence = CompiledRecurrence(choice.kernel, 0, data)
+    data = RecurrenceData(step, update, nothing.T, nothing, 1.0)
+    recurrence = CompiledRecurrence(choice.kernels[0], 0, data)
     recurrence.add(*model.initial())
     arguments = np.empty((count, 0)), range(count, count), np.empty((0, 0)), []
     return lambda: seconds(lambda: recurrence.take(*arguments)) / count

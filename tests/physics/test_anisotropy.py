@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.space.solving import box, build
+from tests.kernels.samples import distance, random_vector
+from tests.space.solving import box, build, errors
 from tests.validation.plane_waves import thomsen, voigt
 from wavegc.case.load import parse_case
 from wavegc.check.resolution import Resolution
@@ -86,6 +87,26 @@ def test_grids_and_formulas_may_have_any_sign():
     )
     assert np.ptp(first[..., 2]) > 0.1
     np.testing.assert_allclose(first, second, atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cell", ["quadrilateral", "hexahedron"])
+def test_the_kernels_equal_firedrakes_matrices_with_absorbing_sides(cell):
+    shale = SHALES[2 if cell == "quadrilateral" else 3] | {"tilt": "35 - 60 * x"}
+    tables = {"mesh": box(cell, 2), "space": {"degree": 1}, "boundary": {"default": "absorbing"}}
+    system = build(**SQUARE | tables, material=shale, distortion=0.2).system
+    ours, theirs, x = system.operators, system.matrices(), random_vector(system.operators)
+    for weights in (0, 1, 0), (0, 0, 1):
+        assert distance(ours.comm, ours.product(*weights, x), theirs.product(*weights, x)) < 1e-11
+        assert distance(ours.comm, ours.diagonal(*weights), theirs.diagonal(*weights)) < 1e-11
+
+
+@pytest.mark.slow
+def test_a_solution_that_the_space_holds_is_exact_with_dg_on_triangles():
+    tables = {"mesh": box("triangle", 2), "space": {"family": "DG", "degree": 2}}
+    exact = {"u": ["(1 + t^2) * x * y", "t * (x^2 - y)"]}
+    model = build(**SQUARE | tables, material=SHALE, exact=exact, boundary={"xmax": "absorbing"})
+    assert max(errors(model).values()) < 1e-7
 
 
 def test_a_case_with_a_matrix_parses_back():

@@ -1,9 +1,12 @@
 """The linear solids hold Q as they promise, and a case with Q is checked."""
 
+import re
+
 import numpy as np
 import pytest
 
 from tests.space.solving import box, build
+from wavegc.cli.main import main
 from wavegc.errors import InputError
 from wavegc.model.trace_filter import TraceFilter
 from wavegc.physics.relaxation import ConstantQ, FitTolerance, fit_solids
@@ -83,3 +86,17 @@ def test_what_cannot_work_is_refused(tables, message):
         case |= {"equation": "elastic", "source": SOURCE | {"direction": [0, 1]}}
     with pytest.raises(InputError, match=message):
         build(**case | tables)
+
+
+def test_check_says_how_well_q_is_held(tmp_path, capsys):
+    case = tmp_path / "lossy.toml"
+    case.write_text(
+        "mesh = { box = [[0, 0], [1, 1]], cells = [6, 6] }\n"
+        "time = { end = 1, step = 0.02 }\n"
+        'material.q = "20 + 30 * y"\n'
+        "source = { position = [0.5, 0.5], frequency = 3 }\n"
+    )
+    assert main(["check", str(case)]) == 0
+    (line,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("Q "))
+    held = re.search(r"20 to 50, held within ([\d.]+) % at frequencies from 1 to 6, by \d ", line)
+    assert 0.1 < float(held[1]) < 3

@@ -41,3 +41,24 @@ def test_a_tilted_shale(record, time):
         solver={"rtol": 1e-7},
     )
     assert misfit(traces, SHALE, [0.6, 0.8], period=2200).max() < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dim", "accuracy"), [(2, 1e-3), (3, 1e-2)])
+def test_a_stated_accuracy_is_met_between_matched_layers(record, dim, accuracy):
+    shale, force = (
+        SHALE | {"gamma": 0.2, "azimuth": 50} if dim == 3 else SHALE,
+        [0.6, 0.8, 0.5][:dim],
+    )
+    traces = record(
+        equation="elastic",
+        accuracy=accuracy,
+        mesh={"box": [[-60] * dim, [240, 180, 140][:dim]]},
+        time={"end": 0.4},
+        material=shale,
+        boundary={"default": {"type": "pml", "outside": True}},
+        source=WAVELET | {"position": [0] * dim, "direction": force},
+        receivers={"positions": [[200, 140, 100][:dim]], "interval": 0.004},
+    )
+    found = misfit(traces, shale, force, period=1500).max()
+    assert found < accuracy

@@ -11,25 +11,31 @@ ROCK = {"vp": 2600, "vs": 1500, "density": 2000, "qp": 40, "qs": 20, "q_frequenc
 SCHEMES = {"leapfrog": {}, "cGP-C1(5)": {"step": 0.02}}
 
 
-def misfit(record, equation, material, scheme, receiver, **tables):
+def misfit(record, equation, material, scheme, receiver, accuracy=None):
     """The receiver lies in a corner of the layers, and hears them."""
     dim, force = len(receiver), np.array([0.6, 0.8, 0])[: len(receiver)]
     source = {"position": [0] * dim, "frequency": 10}
     corners = [[-70] * dim, [x + 70 for x in receiver]]
     record_keys = ["u", "p"] if equation == "elastic" else ["u"]
-    defaults = {
+    tables = {
         "mesh": {"box": corners, "cells": [round(x / 60) + 2 for x in receiver]},
         "space": {"degree": 5, "mass": "lumped"},
         "time": {"scheme": scheme, "end": 0.35 + np.linalg.norm(receiver) / 1400} | SCHEMES[scheme],
         "solver": {"rtol": 1e-6},
     }
+    if accuracy:
+        tables = {
+            "accuracy": accuracy,
+            "mesh": {"box": corners},
+            "time": {"end": tables["time"]["end"]},
+        }
     traces = record(
         equation=equation,
         material=material,
         boundary={"default": {"type": "pml", "outside": True}},
         source=source | ({"direction": force} if equation == "elastic" else {}),
         receivers={"positions": [receiver], "interval": 0.004, "record": record_keys},
-        **defaults | tables,
+        **tables,
     )
     of_pressure = 0
     if equation == "elastic":
@@ -63,6 +69,20 @@ def test_without_loss_the_references_are_the_lossless_ones():
 def test_q_of_20_over_eight_wavelengths(record, equation, scheme):
     material = ROCK if equation == "elastic" else FLUID
     assert misfit(record, equation, material, scheme, [1100, 400]) < 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("equation", "material", "accuracy"),
+    [
+        ("scalar", FLUID | {"q": 10, "q_frequency": 1000}, 1e-2),
+        ("acoustic", FLUID, 1e-4),
+        ("elastic", ROCK, 1e-3),
+    ],
+)
+def test_a_stated_accuracy_is_met(record, equation, material, accuracy):
+    found = misfit(record, equation, material, "leapfrog", [700, 300], accuracy)
+    assert found < accuracy
 
 
 @pytest.mark.parametrize("scheme", ["leapfrog", pytest.param("cGP-C1(5)", marks=pytest.mark.slow)])

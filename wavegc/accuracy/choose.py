@@ -12,6 +12,7 @@ import numpy as np
 from wavegc.accuracy.keys import Choice, earlier_choices, is_open, with_choices
 from wavegc.accuracy.layers import matched_layers
 from wavegc.accuracy.layouts import CellLayout, cheapest_layout
+from wavegc.accuracy.material.losses import least_q, q_tolerance
 from wavegc.accuracy.misfits import SpaceMisfits
 from wavegc.accuracy.paths import Rays
 from wavegc.accuracy.schemes import choose_scheme
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 # Shares of the accuracy. Errors of different causes add up in their squares.
 _SPACE_SHARE, _LAYER_SHARE, _TIME_SHARE, _ROUNDING_SHARE = 0.75, 0.25, 0.25, 0.25
+_Q_SHARE = 0.3
 _TIME_BUDGET = 1e-5  # for scheme = "auto" without an accuracy
 _ROUNDING, _ROUNDING_A_RADIAN = 2e-6, 1e-7  # of single precision
 
@@ -90,6 +92,8 @@ def _discretisation(setting: Setting, remarks: Remarks) -> Iterator[Choice]:
         yield from _space(setting, layout)
         yield from _layers(setting, layout, accuracy, remarks)
         _remark_on_space(setting, layout, accuracy, remarks)
+        if case.material.has_q:
+            yield _fit_of_q(setting, accuracy)
     budget = _TIME_SHARE * accuracy if accuracy else _TIME_BUDGET
     time = choose_scheme(setting, layout, lumped, budget)
     yield Choice("time.scheme", time.scheme, time.why_scheme)
@@ -197,6 +201,18 @@ def _solver(setting: Setting, is_leapfrog: bool, step: float, accuracy: float) -
     yield Choice("solver.precision", precision, f"single precision errs by about {rounding:.0e}")
     why = "to which leapfrog's error in time is removed"
     yield Choice("solver.rtol", float(f"{accuracy / 100:.3g}"), why)
+
+
+def _fit_of_q(setting: Setting, accuracy: float) -> Choice:
+    q, fastest = least_q(setting.material.values), setting.material.speeds.fastest.max()
+    tolerances = []
+    for spectrum in setting.spectra:
+        rays = Rays.of(setting, spectrum)
+        nearest = min(np.linalg.norm(rays.ends - rays.starts, axis=1).min() / fastest, rays.travel)
+        radians = spectrum.dominant * rays.travel, spectrum.dominant * nearest
+        tolerances.append(q_tolerance(q, *radians, _Q_SHARE * accuracy))
+    why = f"for a Q down to {q:.3g}; it sets the number of linear solids"
+    return Choice("material.q_tolerance", min(tolerances), why)
 
 
 def _interval(setting: Setting) -> Choice:

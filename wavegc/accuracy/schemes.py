@@ -11,6 +11,7 @@ import numpy as np
 
 from wavegc.accuracy import estimates
 from wavegc.accuracy.layouts import CellLayout
+from wavegc.accuracy.material.losses import least_q
 from wavegc.accuracy.paths import Rays
 from wavegc.accuracy.setting import Setting
 from wavegc.accuracy.spectra import Spectrum
@@ -76,9 +77,14 @@ def inexact_terms(case: Case) -> str:
     found = {
         "damping": any(not isinstance(rate, Formula) or rate.constant != 0 for rate in rates),
         "absorbing sides": any(side.type == "absorbing" for side in case.boundary.values()),
+        "Q and initial data": _starts_with_losses(case),
         _GENERAL_DATA: _has_general_data(case),
     }
     return " and ".join(name for name, is_there in found.items() if is_there)
+
+
+def _starts_with_losses(case: Case) -> bool:
+    return case.material.has_q and bool(case.initial.u or case.initial.v)
 
 
 def _has_general_data(case: Case) -> bool:
@@ -112,6 +118,8 @@ def _leapfrog_error(setting: Setting, spectrum: Spectrum, omega_tau: Array) -> A
     # Waves that have decayed by more than e³ no longer count. A side's reflection changes by half
     # the error in its impedance.
     factor = min(rate.max() * travel / 2, 3) + ("absorbing" in setting.side_types) / 2
+    if _starts_with_losses(setting.case):
+        factor += 2 / least_q(setting.material.values)
     if _has_general_data(setting.case):
         factor = factor + 1 + spectrum.omega * setting.case.time.end / 3
     return np.asarray(factor * omega_tau**2 / 8)

@@ -21,6 +21,16 @@ LOSSLESS = 1e20  # Q where none is given
 LEAST_Q = 2
 
 
+def quality_factors(material: MaterialValues) -> list[Any]:
+    """Those that a material has, in the order of the equation's speeds."""
+    return [material[key] for key in ("q", "qp", "qs") if key in material]
+
+
+def dispersion(q: Any, frequency: float, reference: Any) -> Any:
+    """The phase speed at a frequency, over that at the reference frequency."""
+    return (frequency / reference) ** (np.arctan(1 / q) / np.pi)
+
+
 def physical_losses(medium: Medium, dim: int) -> dict[str, Any]:
     """The medium's 1/Q, mended where averaging has left the bulk modulus with a negative loss."""
     loss = dict(medium.loss)

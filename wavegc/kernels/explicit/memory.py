@@ -23,10 +23,13 @@ class RelaxingStiffness:
     """`of_terms` holds each term's y. All methods are collective."""
 
     def __init__(self, K: CompiledStiffness, attenuation: Attenuation, step: float) -> None:
-        self._K, self._vectors, self._step = K, K.vectors, step
+        self._K, self._vectors = K, K.vectors
         solids = attenuation.solids.for_leapfrog(step)
-        self._rates, self._weights = step / (step + 2 * solids.times), solids.weights
         size, real = self._vectors.zeros().size, self._vectors.real
+        decays = (1 - 2 * step / (step + 2 * solids.times)).astype(real)
+        # The share of its input that a variable takes on at once, and its unit in the kernel.
+        self._rates, self._weights = (1 - decays.astype(float)) / 2, solids.weights
+        self._units = self._rates * (1 + attenuation.is_inertial)
         self._lanes = self._vectors.placement.block_cells.shape[1]
         self._variables = aligned(len(self._rates) * size, real).reshape(
             -1, len(self._rates), self._lanes
@@ -35,8 +38,8 @@ class RelaxingStiffness:
         self._arrays = {
             "variables": self._variables,
             "of_terms": self._of_terms,
-            "rates": self._rates.astype(real),
-            "weights": np.ascontiguousarray(self._weights, real),
+            "decays": decays,
+            "weights": np.ascontiguousarray(self._units[:, None] * self._weights, real),
         }
 
     def adjusted(self, update: NodeUpdate) -> NodeUpdate:
@@ -61,7 +64,7 @@ class RelaxingStiffness:
         """None is rest."""
         self._variables[:] = 0
         for number in range(0 if stored is None else len(self._rates)):
-            z = self._vectors.of_rows(self._storage.field(stored, number), 1)
+            z = self._vectors.of_rows(self._storage.field(stored, number), self._units[number])
             self._variables[:, number] = z.reshape(-1, self._lanes)
         self._restore_terms()
 
@@ -79,11 +82,12 @@ class RelaxingStiffness:
 
     def _restore_terms(self) -> None:
         self._of_terms[:] = 0
-        for weights, z in zip(self._arrays["weights"], self._fields(), strict=True):
+        for weights, z in zip(self._weights, self._fields(), strict=True):
             self._of_terms += np.outer(weights, z)
 
     def _fields(self) -> Iterator[Values]:
-        return (self._variables[:, number].ravel() for number in range(len(self._rates)))
+        units = enumerate(self._units.tolist())
+        return (unit * self._variables[:, number].ravel() for number, unit in units)
 
     @cached_property
     def _storage(self) -> NodesByCell:

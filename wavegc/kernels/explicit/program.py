@@ -53,7 +53,7 @@ class MemoryArguments(ctypes.Structure):
     _fields_ = (
         *fields(ctypes.c_void_p, "variables of_terms"),
         ("next_term", ctypes.c_int64),
-        *fields(ctypes.c_void_p, "rates weights boundary_masses boundary_losses"),
+        *fields(ctypes.c_void_p, "decays weights boundary_masses boundary_losses"),
     )
 
 

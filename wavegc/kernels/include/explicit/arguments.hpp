@@ -51,7 +51,7 @@ template <class Real>
 struct MemoryArguments {
     Real *variables, *of_terms;
     std::int64_t next_term;       // in vectors
-    const Real *rates, *weights;  // by solid, and by solid and term
+    const Real *decays, *weights;  // by solid, and by solid and term
     const Real* boundary_masses;  // by the boundary's node and solid
     Real* boundary_losses;
 };

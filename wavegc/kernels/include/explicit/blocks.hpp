@@ -86,7 +86,7 @@ private:
             Vec *u = own.u + c * nodes, *momentum = own.momentum + c * nodes;
             for (int node = 0; node < own.stepped; ++node) {
                 if constexpr (S::solids > 0) {
-                    momentum[node] = own.step_with_memory(c, node, momentum[node]);
+                    if (node % p == 0) own.step_with_memory(c, node, momentum + node);
                 } else {
                     u[node] += own.gain[node] * momentum[node];
                     if (own.keep) momentum[node] *= own.keep[node];

@@ -2,11 +2,11 @@
 //
 // Each node has one for each solid, which takes its step together with the node:
 //
-//     z += rate · (input - 2 z),    rate = τ / (τ + 2 time).
+//     z = decay · z + input,    decay = (2 time - τ) / (2 time + τ).
 //
 // Where the stiffness relaxes, the input is the sum of the old and the new u. The cells then read
-// each term's y = Σ weight · z as they read u. Where the inertia relaxes, the input is twice the
-// increment of u, and what the terms' masses gain in momentum the node loses.
+// each term's y = Σ weight · z as they read u. Where the inertia relaxes, the input is the increment
+// of u, and what the terms' masses gain in momentum the node loses. memory.py scales z.
 #pragma once
 
 #include "arguments.hpp"
@@ -20,30 +20,39 @@ struct MemoryVariables {
     // Of one block, with the node last: z is [node][solid], and the terms' arrays lie apart.
     Vec *z, *of_terms;
     std::ptrdiff_t next_term;
-    const Real *rates, *weights;
+    const Real *decays, *weights;
 
     static INLINE MemoryVariables at(const MemoryArguments<Real>& memory, std::ptrdiff_t first) {
         if constexpr (!solids) return {};
         return {reinterpret_cast<Vec*>(memory.variables) + first * solids,
-                reinterpret_cast<Vec*>(memory.of_terms) + first, memory.next_term, memory.rates,
+                reinterpret_cast<Vec*>(memory.of_terms) + first, memory.next_term, memory.decays,
                 memory.weights};
     }
 
-    // The step of one node, whose u was `before`. Returns what its momentum loses.
-    INLINE Vec step(std::ptrdiff_t node, Vec before, Vec increment) const {
-        const Vec input = increment + (S::inertial ? increment : before + before);
-        Vec sums[terms] = {}, loss = {};
+    // The step of some consecutive nodes.
+    template <int count>
+    INLINE void step(std::ptrdiff_t first, const Vec (&input)[count], Vec* momentum) const {
+        Vec* __restrict own = z + first * solids;
+        Vec sums[terms][count] = {};
         UNROLL for (int l = 0; l < solids; ++l) {
-            const Vec old = z[node * solids + l], change = rates[l] * (input - 2 * old);
-            z[node * solids + l] = old + change;
+            const Real decay = decays[l];
+            Real weight[terms];
             UNROLL for (int r = 0; r < terms; ++r)
-                sums[r] += weights[l * terms + r] * (S::inertial ? change : old + change);
+                weight[r] = weights[l * terms + r];
+            UNROLL for (int i = 0; i < count; ++i) {
+                const Vec old = own[i * solids + l], next = decay * old + input[i];
+                own[i * solids + l] = next;
+                UNROLL for (int r = 0; r < terms; ++r)
+                    sums[r][i] += weight[r] * (S::inertial ? next - old : next);
+            }
         }
         UNROLL for (int r = 0; r < terms; ++r) {
-            if constexpr (S::inertial) loss += of_terms[node + r * next_term] * sums[r];
-            else of_terms[node + r * next_term] = sums[r];
+            Vec* __restrict of_term = of_terms + first + r * next_term;
+            UNROLL for (int i = 0; i < count; ++i) {
+                if constexpr (S::inertial) momentum[i] -= of_term[i] * sums[r][i];
+                else of_term[i] = sums[r][i];
+            }
         }
-        return loss;
     }
 };
 
@@ -59,19 +68,18 @@ struct BoundaryMemory {
     INLINE void note_decay(std::int64_t i, std::int64_t place) const {
         memory.boundary_losses[i] = 0;
         for (int l = 0; l < solids; ++l)
-            memory.boundary_losses[i] -= 2 * memory.rates[l] * z(place, l) * mass(i, l);
+            memory.boundary_losses[i] += (memory.decays[l] - 1) * z(place, l) * mass(i, l);
     }
 
     // After it. Returns what the node's momentum loses.
     INLINE Real complete(std::int64_t i, std::int64_t place, Real increment) const {
         Real loss = S::inertial ? memory.boundary_losses[i] : 0;
         for (int l = 0; l < solids; ++l) {
-            const Real change = memory.rates[l] * (S::inertial ? 2 * increment : increment);
-            z(place, l) += change;
-            if constexpr (S::inertial) loss += mass(i, l) * change;
+            z(place, l) += increment;
+            if constexpr (S::inertial) loss += mass(i, l) * increment;
             for (int r = 0; r < (S::inertial ? 0 : terms); ++r) {
                 const std::int64_t at = place + r * memory.next_term * lanes;
-                memory.of_terms[at] += memory.weights[l * terms + r] * change;
+                memory.of_terms[at] += memory.weights[l * terms + r] * increment;
             }
         }
         return loss;

@@ -75,8 +75,7 @@ struct BatchNodes {
         UNROLL for (int i = 0; i < p; ++i)
             force.at[i] += sum[i];
         if constexpr (S::solids > 0) {
-            UNROLL for (int i = 0; i < (start < stepped ? p : 0); ++i)
-                force.at[i] = step_with_memory(c, start + i, force.at[i]);
+            if (start < stepped) step_with_memory(c, start, force.at);
         } else if (start < stepped) {
             Vec* __restrict field = u + start + c * next_component;
             UNROLL for (int i = 0; i < p; ++i)
@@ -90,14 +89,20 @@ struct BatchNodes {
             sum[i] = force.at[i];
     }
 
-    // Returns the node's new momentum.
-    INLINE Vec step_with_memory(int c, std::ptrdiff_t node, Vec sum) const {
-        const std::ptrdiff_t at = node + c * next_component;
-        const Vec before = u[at], increment = gain[node] * sum;
-        u[at] = before + increment;
-        const Vec loss = memory.step(at, before, increment);
-        if (keep) sum *= keep[node];
-        return S::inertial ? sum - loss : sum;
+    // The step of p consecutive nodes, whose momenta are in `sum` before and after.
+    INLINE void step_with_memory(int c, std::ptrdiff_t start, Vec* sum) const {
+        Vec* __restrict field = u + start + c * next_component;
+        Vec input[p];
+        UNROLL for (int i = 0; i < p; ++i) {
+            const Vec before = field[i], increment = gain[start + i] * sum[i];
+            field[i] = before + increment;
+            input[i] = S::inertial ? increment : before + field[i];
+        }
+        if (keep) {
+            UNROLL for (int i = 0; i < p; ++i)
+                sum[i] *= keep[start + i];
+        }
+        memory.step(start + c * next_component, input, sum);
     }
 
     // Fetches one piece of what the next block will be the first to touch: its neighbour along z,

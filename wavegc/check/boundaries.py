@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from wavegc.arrays import Array, Indices
 from wavegc.case.schema import Case
-from wavegc.case.stations import receivers, source_positions
+from wavegc.case.stations import Stations, receivers, source_positions
 from wavegc.mesh.domain import Domain
 from wavegc.mesh.geometry import CellMaps
 from wavegc.model.discretise import Model
@@ -43,7 +43,15 @@ def points_on_fixed_sides(model: Model) -> Iterator[str]:
     sources, stations = source_positions(case), receivers(case, dim)
     points = np.vstack([np.reshape(list(sources.values()), (-1, dim)), stations.positions])
     points = model.domain.placed(points, [*(f"source.{i}" for i in sources), *stations.names])
-    of_sources, of_stations = np.split(_fixed_side_at(model, points), [len(sources)])
+    for part in model.parts:
+        sides = np.split(_fixed_side_at(part, points), [len(sources)])
+        describe = _on_walls if part.case.equation == case.equation else _on_the_sea_surface
+        yield from describe(model, [*sources], stations, *sides)
+
+
+def _on_walls(
+    model: Model, sources: list[int], stations: Stations, of_sources: Indices, of_stations: Indices
+) -> Iterator[str]:
     for number, side in zip(sources, of_sources, strict=True):
         if side:
             yield (
@@ -56,6 +64,23 @@ def points_on_fixed_sides(model: Model) -> Iterator[str]:
             f"receivers: {stations.names[fixed[0]]!r} lies on "
             f"{_side_name(model.domain, of_stations[fixed[0]])}, and records only the value that "
             f"is prescribed there.{others} Move it inside, {_OR_FREE_IT}"
+        )
+
+
+def _on_the_sea_surface(
+    model: Model, sources: list[int], stations: Stations, of_sources: Indices, of_stations: Indices
+) -> Iterator[str]:
+    """It is where a fluid's potential is fixed."""
+    for number, side in zip(sources, of_sources, strict=True):
+        if side and model.case.sources[number].moment:
+            yield (
+                f"source.{number}.position: it lies on the fluid's free surface, where an "
+                "explosion makes no wave. Move it deeper."
+            )
+    if of_stations.any() and "p" in model.case.receivers.record:
+        yield (
+            f"receivers: {stations.names[(of_stations > 0).argmax()]!r} lies on the fluid's free "
+            "surface, where p is zero. Move it deeper."
         )
 
 

@@ -47,8 +47,9 @@ def cut_cells(model: Model, resolution: Resolution) -> Iterator[str]:
     own = (shifts.max(), centres[shifts.argmax()].tolist()) if len(shifts) else (0.0, [])
     shift, centre = max(comm.allgather(own))
     waves = f", or {shift * band.dominant / resolution.slowest:.2g} wavelengths" if band else ""
+    beyond = ", whatever the accuracy" * bool(case.accuracy)
     yield (
         f"material.vs: the sea floor cuts through {count:,} cells, and shear waves meet it as a "
         f"staircase that is off by up to about {shift:.2g}{waves}, near {place(np.array(centre))}. "
-        f"Expect misfits of tens of percent in waves along the floor. {cure}."
+        f"A twentieth of a wavelength costs misfits of 20 % or more{beyond}. {cure}."
     )

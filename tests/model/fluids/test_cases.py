@@ -6,6 +6,7 @@ import pytest
 from tests.model.fluids.seas import EXPLOSION, PULSE, ROCK, WATER, model_of, sea
 from wavegc.case.material import Material
 from wavegc.check import advice
+from wavegc.check.boundaries import points_on_fixed_sides
 from wavegc.errors import InputError
 
 BOX = {"box": [[0, -1.5], [3, 1]], "cells": [6, 5]}
@@ -44,6 +45,14 @@ def test_a_floor_on_faces_gets_no_warning():
 def test_water_that_fills_no_cell_is_solid_with_a_warning():
     (warning,) = warnings_on_vs(model_of(sea(mesh=BOX, material=gridded(0.97))))
     assert "no cell is fluid" in warning
+
+
+def test_only_a_free_surface_silences_an_explosion_and_a_hydrophone():
+    receivers = sea()["receivers"] | {"positions": [[0, 0.5], [2, 1]]}
+    model = model_of(sea(source=EXPLOSION | {"position": [1, 1]}, receivers=receivers))
+    source, receiver = points_on_fixed_sides(model)
+    assert source.startswith("source.0.position: it lies on the fluid's free surface")
+    assert "p is zero" in receiver
 
 
 def test_a_new_shot_or_material_is_as_a_new_model():

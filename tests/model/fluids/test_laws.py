@@ -1,5 +1,7 @@
 """The interface conserves energy and keeps reciprocity, and the two kinds of scheme agree."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -56,6 +58,22 @@ def test_energy_is_conserved_across_the_floor(time, mass, simplex):
     energies, first = Energies(model), energy(model.system.operators, *model.initial())
     run_model(model, energies)
     assert energies == pytest.approx([first] * len(energies), rel=1e-7)
+
+
+@slow
+@pytest.mark.parametrize(("cells", "time"), [("quadrilateral9", LEAPFROG), ("triangle6", GALERKIN)])
+def test_energy_is_conserved_on_a_curved_gmsh_mesh(cells, time):
+    mesh = {"file": str(Path(__file__).parents[2] / f"meshes/round-{cells}.msh"), "refine": 2}
+    material = {key: f"where(y > 0.1, {WATER[key]}, {ROCK[key]})" for key in WATER}
+    tables = {"equation": "elastic", "mesh": mesh, "material": material, "time": time}
+    tables |= {"space": {"degree": 4}, "initial": {"v": ["y", "exp(x)"]}}
+    model = model_of(
+        tables | {"boundary": {"default": "neumann"}, "solver": {"precision": "double"}}
+    )
+    energies = Energies(model)
+    run_model(model, energies)
+    assert len(model.parts) == 2
+    assert energies[-1] == pytest.approx(energy(model.system.operators, *model.initial()), rel=1e-7)
 
 
 def test_the_energy_in_a_fluid_is_that_of_its_motion_and_compression():

@@ -8,6 +8,7 @@ from tests.model.fluids.seas import LAYERS, PULSE, SCHEMES, distance, sea, trace
 from wavegc.case.load import parse_case
 from wavegc.output.checkpoints import latest_fields
 from wavegc.output.fields.store import stored_frames
+from wavegc.output.fields.last import CheckpointFrame
 from wavegc.output.traces import read_traces
 from wavegc.run.run import run_case
 from wavegc.run.stopping import Limits
@@ -59,4 +60,5 @@ def test_snapshots_and_checkpoints_show_the_displacement(tmp_path):
     places = stored.u.copy(deepcopy=True).interpolate(stored.u.function_space().mesh().coordinates)
     nearest = np.linalg.norm(places.dat.data_ro[:, None] - points, axis=2).argmin(axis=0)
     assert distance(stored.u.dat.data_ro[nearest], traces.u[-1]) < 1e-6
-    assert sorted(grid.cell_material["vs"]) == [0] * 12 + [1.1] * 18
+    for one in grid, CheckpointFrame(tmp_path).grid():
+        assert sorted(one.cell_material["vs"]) == [0] * 12 + [1.1] * 18

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -91,6 +91,11 @@ class _BlockProduct:
         self._parts = list(
             zip(products, np.split(self.x, cuts), np.split(self.y, cuts), strict=True)
         )
+
+    @property
+    def form(self) -> Values:
+        """xᵀy, of preconditioners that find it on their way."""
+        return np.sum([cast(Any, product).form for product, _, _ in self._parts], axis=0)
 
     def __call__(self) -> None:
         for product, x, y in self._parts:

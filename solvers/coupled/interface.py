@@ -35,30 +35,36 @@ class Interface:
 
     def inflow(self, u: Values) -> Values:
         """B u."""
-        return self._times(self.B.mult, *self._vectors, u)
+        return _times(self.B.mult, self._on_solid, self._on_fluid, u)
 
     def traction(self, pressure: Values) -> Values:
         """Bᵀp."""
-        return self._times(self.B.multTranspose, *self._vectors[::-1], pressure)
+        return _times(self.B.multTranspose, self._on_fluid, self._on_solid, pressure)
 
     @cached_property
-    def _vectors(self) -> list[tuple[PETSc.Vec, Vector]]:
-        arrays = np.zeros(len(self.solid_rows)), np.zeros(len(self.fluid_rows))
-        return [(PETSc.Vec().createWithArray(x, comm=self.B.comm), x) for x in arrays]
+    def _on_solid(self) -> _Work:
+        return _Work(len(self.solid_rows), self.B.comm)
 
-    def _times(
-        self,
-        multiply: Callable[[PETSc.Vec, PETSc.Vec], None],
-        source: tuple[PETSc.Vec, Vector],
-        image: tuple[PETSc.Vec, Vector],
-        x: Values,
-    ) -> Values:
-        if x.dtype.kind == "c":
-            real, imaginary = (self._times(multiply, source, image, y) for y in (x.real, x.imag))
-            return real + 1j * imaginary
-        source[1][:] = x
-        multiply(source[0], image[0])
-        return image[1].copy()
+    @cached_property
+    def _on_fluid(self) -> _Work:
+        return _Work(len(self.fluid_rows), self.B.comm)
+
+
+class _Work:
+    """A PETSc vector on an array's memory."""
+
+    def __init__(self, size: int, comm: PETSc.Comm) -> None:
+        self.array = np.zeros(size)
+        self.vector = PETSc.Vec().createWithArray(self.array, comm=comm)
+
+
+def _times(multiply: Callable[..., None], source: _Work, image: _Work, x: Values) -> Values:
+    if x.dtype.kind == "c":
+        real, imaginary = (_times(multiply, source, image, part) for part in (x.real, x.imag))
+        return real + 1j * imaginary
+    source.array[:] = x
+    multiply(source.vector, image.vector)
+    return image.array.copy()
 
 
 class InterfaceForces:

@@ -52,6 +52,16 @@ def test_hill(tmp_path):
     assert traces.position[90] == pytest.approx([1900, 220])
 
 
+@pytest.mark.slow
+def test_marine(tmp_path):
+    case, traces = run_small("marine", tmp_path, time__end=1.2, source__0__frequency=3)
+    (source,) = case.sources
+    periods = (traces.time - source.delay - 200 / 1500) * source.frequency
+    size = np.abs(traces.p[:, 0])
+    assert abs(periods[size.argmax()]) < 0.5
+    assert size[periods < -1.6].max() < 0.05 * size.max()
+
+
 def test_room(tmp_path):
     case, traces = run_small("room", tmp_path, time__end=0.0135)
     check_arrival(case, traces, receiver=0, speed=343)

@@ -91,3 +91,49 @@ def test_reciprocity_with_q_anisotropy_a_fluid_and_topography(record, time):
         for i in (0, 1)
     ]
     assert distance(*seen) < (1e-6 if time is LEAPFROG else 1e-4)
+
+
+@pytest.mark.slow
+def test_specfems_fluid_layer(record, data_file):
+    """On its own mesh, what is left between us is its leapfrog's error in time."""
+    top, roof, floor, table = (
+        str(data_file(f"specfem-fluid-layer/{name}"))
+        for name in ("top.xyz", "fluid-top.xyz", "fluid-bottom.xyz", "traces.csv")
+    )
+    layers = [
+        {"name": "cover", "bottom": {"file": roof}},
+        {"name": "gap", "bottom": {"file": floor}},
+    ]
+    gap = {"density": (2200, 2500), "vp": (2200, 2700), "vs": (1343.375, 0)}
+    regions = {
+        "cover": {"density": 2200, "vp": 2500, "vs": 1443.375},
+        "gap": {key: f"where(2950 < x < 3500, {a}, {b})" for key, (a, b) in gap.items()},
+    }
+    mesh = {"box": [[0, 0], [4000, 3000]], "cells": [80, 60], "rows": [20, 20, 20]}
+    force = {"position": [2500, 2500], "direction": [0, 1e10]}
+    traces = record(
+        equation="elastic",
+        mesh=mesh | {"top": {"file": top}, "layer": [*layers, {"name": "base"}]},
+        space={"degree": 4},
+        time=LEAPFROG | {"end": 2},
+        material={"density": 2700, "vp": 3000, "vs": 1732.051, "regions": regions},
+        boundary={"default": {"type": "pml", "width": 150}, "ymax": "neumann"},
+        source=force | {"frequency": 10, "delay": 0.12},
+        receivers={
+            "line": {"from": [300], "to": [3700], "count": 11},
+            "depth": 0,
+            "interval": 0.0022,
+        },
+    )
+    theirs = np.loadtxt(table, delimiter=",", skiprows=1)[:, 1:]
+    t, ours = traces.time, traces.u.reshape(len(traces.time), -1)
+    assert distance(ours[: len(theirs)], theirs) < 0.025
+
+    # Steps of τ answer the frequency ω as the exact equation answers (2/τ) sin(ωτ/2).
+    omega = np.pi / 2 * (np.arange(180) + 0.5)
+    seen = 2 / 1.1e-3 * np.sin(omega * 1.1e-3 / 2)
+    pulse = [w**2 * np.exp(-((w / (20 * np.pi)) ** 2) - 0.12j * w) for w in (omega, seen)]
+    tapered = ours * np.sin(np.pi / 2 * np.minimum((2 - t) / 0.2, 1))[:, None] ** 2
+    spectra = (pulse[0] / pulse[1])[:, None] * np.exp(-1j * np.outer(seen, t)) @ tapered * t[1]
+    dispersed = (np.exp(1j * np.outer(t[: len(theirs)], omega)) @ spectra).real / 2
+    assert distance(dispersed, theirs) < 0.01

@@ -233,16 +233,16 @@ def _check_material(case: Case) -> None:
 
 
 def _check_constants(equation: Equation, key: str, region: Region, material: Material) -> None:
-    constants = {}
+    constants, vs = {}, region.vs or material.vs
+    is_fluid = isinstance(vs, Formula) and vs.constant == 0 and not region.stiffness
     for name, parameter in equation.parameters.items():
         value = material.value(name, equation, region)
         if isinstance(value, Formula) and (constant := value.constant) is not None:
             constants[name] = constant
-            may_vanish = parameter.is_optional or name == "vs"
+            may_vanish = parameter.is_optional or name == "vs" or (name == "qs" and is_fluid)
             if not (constant > 0 or (constant == 0 and may_vanish) or parameter.is_signed):
                 bound = "zero or more" if may_vanish else "positive"
                 raise Mistake(f"{key}.{name}", f"it must be {bound}, not {constant:g}")
-    is_fluid = constants.get("vs") == 0
     for constraint in () if is_fluid else equation.constraints:
         # The dimension may not be known yet, and 2D asks the least.
         if constants.keys() >= set(constraint.keys) and not constraint.holds(constants, 2):

@@ -24,19 +24,18 @@ def fluid_share(model: Model) -> Iterator[tuple[str, str]]:
 def cut_cells(model: Model, resolution: Resolution) -> Iterator[str]:
     """A warning if vs is zero in a part of some cells. Collective."""
     case, comm, band = model.case, model.mesh.comm, resolution.band
-    if isinstance(model, CoupledModel):
-        cells = model.pieces.cells
-    elif not (cells := fluid_cells(case, model.domain, model.integrals.sampler)):
+    known = model.pieces.cells if isinstance(model, CoupledModel) else None
+    if not (cells := known or fluid_cells(case, model.domain, model.integrals.sampler)):
         return
     count = comm.allreduce(int(cells.is_cut.sum()))
-    if not count and isinstance(model, CoupledModel):
+    if known and not count:
         return
     cure = (
         "Give the floor as the bottom of a mesh.layer, and the water as that region's material"
         if case.mesh.box
         else "Draw the floor in Gmsh, and give the water as a region"
     )
-    if not isinstance(model, CoupledModel):
+    if not known:
         yield (
             "material.vs: it is zero only in a thin part of some cells, so no cell is fluid, and "
             f"that part is taken as a solid with vs = {cells.fill:.4g}. {cure}."

@@ -29,7 +29,7 @@ from wavegc.output.hdf5.cell_index import MeshMismatchError, cell_index, locate,
 from wavegc.output.hdf5.coupled_state import displacements, part_datasets, read_parts
 from wavegc.output.hdf5.firedrake_layout import FiredrakeLayout
 from wavegc.output.hdf5.firedrake_reader import firedrake_file, read_version_1
-from wavegc.output.hdf5.writer import replacing_together, write_datasets
+from wavegc.output.hdf5.writer import LazyRows, replacing_together, write_datasets
 from wavegc.output.journal import JournalPosition
 from wavegc.solvers.core.slab import State
 
@@ -92,7 +92,8 @@ def write_checkpoint(
         model.case.resolved(), files, *place, list(state.fields), scalars, tally
     )
     text = json.dumps(asdict(record)).encode() if comm.rank == 0 else b""
-    fields, datasets = state.fields, {RECORD: np.frombuffer(text, np.uint8)}
+    fields = state.fields
+    datasets: dict[str, Values | LazyRows] = {RECORD: np.frombuffer(text, np.uint8)}
     if isinstance(model, CoupledModel):
         fields, datasets = displacements(model, state), datasets | part_datasets(model, state)
     layout = FiredrakeLayout(model.space, fields)

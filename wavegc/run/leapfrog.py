@@ -27,7 +27,7 @@ from wavegc.solvers.explicit.recurrence import PlainRecurrence
 from wavegc.solvers.explicit.stability import ALLOWED, CHOSEN, rounded_down, stability_limit
 from wavegc.solvers.explicit.transform import TimeTransform
 from wavegc.space.halo import Halo
-from wavegc.space.points import Probe
+from wavegc.space.points import PointValues
 
 FINEST_LEVEL = {"single": 1e-6, "double": 1e-9}  # of the transform's error, whatever solver.rtol
 COARSEST_LEVEL = 1e-4
@@ -86,7 +86,7 @@ def choose_leapfrog(model: Model, earlier_step: float | None = None) -> Leapfrog
     )
 
 
-def leapfrog(model: Model, choice: LeapfrogChoice, probe: Probe | None) -> LeapfrogIntegrator:
+def leapfrog(model: Model, choice: LeapfrogChoice, probe: PointValues | None) -> LeapfrogIntegrator:
     case, system = model.case, model.system
     receivers = probe.matrix() if probe else csr_array((0, system.operators.rows))
     wanted = WantedOutput(receivers, case.receivers.interval, case.output.snapshot_interval)

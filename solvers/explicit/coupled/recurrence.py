@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -42,9 +42,11 @@ def coupled_leapfrog(
     def update(_: System, components: int, step: float) -> Any:
         return CoupledUpdate.of(coupling, components, step)
 
-    both = [partial(PlainRecurrence, coupling.solid.operators), *recurrences][-2:]
+    solid = (
+        recurrences[0] if recurrences[1:] else partial(PlainRecurrence, coupling.solid.operators)
+    )
     system = replace(coupling.system(), operators=TriangularOperators(coupling))
-    recurrence = partial(CoupledRecurrence, *both)
+    recurrence = partial(CoupledRecurrence, solid, recurrences[-1])
     return LeapfrogIntegrator(system, settings, wanted, initial, recurrence, update=update)
 
 
@@ -62,8 +64,8 @@ class CoupledRecurrence:
     """Implements `Recurrence` and `MeasuresEnergy`. Each part has the other as a source."""
 
     def __init__(self, solid: MakeRecurrence, fluid: MakeRecurrence, data: RecurrenceData) -> None:
-        assert isinstance(data.update, CoupledUpdate)
-        self._coupling = coupling = data.update.coupling
+        updates = cast(CoupledUpdate, data.update)
+        self._coupling = coupling = updates.coupling
         self._interface = interface = coupling.interface
         self._step, self._traces = data.step, data.receivers.shape[0]
         # The size may be that of u or of χ. Too small a size only costs some time.
@@ -72,7 +74,7 @@ class CoupledRecurrence:
         for make, system, update, span, rows, share in zip(
             (solid, fluid),
             (coupling.solid, coupling.fluid),
-            (data.update.solid, data.update.fluid),
+            (updates.solid, updates.fluid),
             (slice(0, coupling.fluid_rows.start), coupling.fluid_rows),
             (interface.solid_rows, interface.fluid_rows),
             (min(1, 1 / ratio), min(1, ratio)),

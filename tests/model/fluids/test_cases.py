@@ -47,6 +47,14 @@ def test_water_that_fills_no_cell_is_solid_with_a_warning():
     assert "no cell is fluid" in warning
 
 
+@pytest.mark.parametrize("qs", [20, "where(y > 0.4, 0, 20)"])
+def test_the_water_in_a_solid_cell_may_keep_its_own_q(qs):
+    material = formulas(0.4) | {"qp": "where(y > 0.4, 1e4, 40)", "qs": qs}
+    assert model_of(sea(mesh=BOX, material=material)).parts[0].attenuation is not None
+    regions = {"water": WATER | {"qp": 1e4, "qs": 0}, "rock": ROCK | {"qp": 40, "qs": 20}}
+    assert model_of(sea(material={"regions": regions})).parts[0].attenuation is not None
+
+
 def test_only_a_free_surface_silences_an_explosion_and_a_hydrophone():
     receivers = sea()["receivers"] | {"positions": [[0, 0.5], [2, 1]]}
     model = model_of(sea(source=EXPLOSION | {"position": [1, 1]}, receivers=receivers))

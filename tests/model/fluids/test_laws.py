@@ -43,7 +43,7 @@ class Energies(list):
     ("time", "mass", "simplex"),
     [
         (LEAPFROG, "lumped", False),
-        pytest.param(GALERKIN, "lumped", False, marks=slow),
+        (GALERKIN | {"scheme": "cGP-C1(3)", "step": 0.3}, "lumped", False),  # stiff: preconditioned
         pytest.param(GALERKIN, "consistent", False, marks=slow),
         pytest.param(GALERKIN, "consistent", True, marks=slow),
     ],

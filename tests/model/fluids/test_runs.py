@@ -7,8 +7,8 @@ from mpi4py import MPI
 from tests.model.fluids.seas import LAYERS, PULSE, SCHEMES, distance, sea, traces_of
 from wavegc.case.load import parse_case
 from wavegc.output.checkpoints import latest_fields
+from wavegc.output.fields.checkpoint_frame import CheckpointFrame
 from wavegc.output.fields.store import stored_frames
-from wavegc.output.fields.last import CheckpointFrame
 from wavegc.output.traces import read_traces
 from wavegc.run.run import run_case
 from wavegc.run.stopping import Limits

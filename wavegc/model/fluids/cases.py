@@ -25,6 +25,7 @@ ACOUSTIC_KEYS = {
 }
 """The keys of an elastic [material] that a fluid has, and their names in an acoustic one."""
 
+_LOSSLESS = 1e6  # a Q
 _FREE = Condition(type="neumann")
 # The potential vanishes on a free surface, and has no normal slope at a rigid wall.
 _FOR_POTENTIAL = {"neumann": Condition(type="dirichlet"), "dirichlet": _FREE}
@@ -37,10 +38,14 @@ def solid_case(case: Case, fill: float) -> Case:
 
 
 def filled_case(case: Case, fill: float) -> Case:
+    """With `fill` for a vs of zero, and no loss in the shear that the fluid does not have."""
+
     def filled(table: Region) -> Region:
-        return (
-            table if table.vs is None else table.model_copy(update={"vs": _filled(table.vs, fill)})
-        )
+        vs, qs = table.vs, table.qs
+        if isinstance(vs, Formula) and isinstance(qs, Formula):
+            qs = Formula.of(where(call("equal", vs.symbolic, ZERO), ZERO, qs.symbolic))
+        given = {"vs": vs and _filled(vs, fill), "qs": qs and _filled(qs, _LOSSLESS)}
+        return table.model_copy(update={key: value for key, value in given.items() if value})
 
     return case.model_copy(update={"material": _converted(case.material, filled)})
 

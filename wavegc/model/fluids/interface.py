@@ -69,7 +69,7 @@ def _entries(
     return points, pairs, values
 
 
-def _numbers(points: Array, owned: Array, comm: MPI.Comm) -> Indices:
+def _numbers(points: Array, owned: Array, comm: MPI.Intracomm) -> Indices:
     """For each point, the number of the nearest among all ranks' `owned`, counted rank by rank."""
     lower, upper = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
     slack = _ROUNDING * np.abs(points).max(initial=0)

@@ -33,7 +33,9 @@ class TwiceIntegrated:
         return np.asarray(slope + gain if derivative else value + (times - starts) * slope + rise)
 
     def _tabulate(self, count: int) -> None:
-        rises, gains = self._from_rest(self._width * np.arange(count), np.full(count, self._width))
+        rises, gains = self._from_rest(
+            self._width * np.arange(count, dtype=float), np.full(count, self._width)
+        )
         slopes = np.append(0, np.cumsum(gains))
         self._known = np.array([np.append(0, np.cumsum(rises + self._width * slopes[:-1])), slopes])
 
@@ -64,7 +66,9 @@ class FilteredPulse:
         return np.asarray(z @ self._filter.weights)
 
     def _tabulate(self, count: int) -> None:
-        gains = self._from_rest(self._width * np.arange(count), np.full(count, self._width))
+        gains = self._from_rest(
+            self._width * np.arange(count, dtype=float), np.full(count, self._width)
+        )
         self._known, decays = (
             np.zeros((count + 1, gains.shape[1])),
             np.exp(-self._width / self._filter.times),

@@ -39,10 +39,12 @@ def coupled_terms(
     parts = []
     if solid is not None and in_solid.any():
         own = [name for name, inside in zip(names, in_solid, strict=True) if inside]
-        parts.append((solid.receiver_terms(points[in_solid], own), in_solid, ~in_fluid, True, 0))
+        parts.append(
+            (solid.receiver_terms(points[in_solid], own), in_solid, ~in_fluid, in_solid, 0)
+        )
     if in_fluid.any():
         terms = _fluid_terms(PotentialProbe(fluid, points[in_fluid]), record)
-        parts.append((terms, in_fluid, True, ~in_solid, first))
+        parts.append((terms, in_fluid, in_fluid, ~in_solid, first))
 
     placed: dict[tuple[int, bool], sparse.csr_array] = {}  # so that u, v and a share a matrix
     found: dict[str, list[Term]] = {name: [] for name in record}

@@ -15,7 +15,7 @@ from benchmarks.problems import marmousi, runs
 from benchmarks.problems.wavelet import relative_error
 
 COMMIT = "90228db"
-END = 1.0  # 50 steps
+END = 3.0  # the whole shot, since the iterations rise as the wave spreads
 AGREEMENT = 0.02  # The two average the model differently.
 
 

@@ -1,6 +1,6 @@
 """A solid and a fluid as one `System`, with the solid's rows first on each rank.
 
-Its operators are the two parts' own. The interface is one more auxiliary state.
+Its M, C and K are block diagonal. The interface is one more auxiliary state.
 """
 
 from __future__ import annotations
@@ -116,7 +116,7 @@ class FluidSolidCoupling:
 
 
 class CoupledOperators(BlockOperators):
-    """The two parts' own. Implements `OwnEnergy`."""
+    """The solid's and the fluid's, uncoupled. Implements `OwnEnergy`."""
 
     def __init__(self, coupling: FluidSolidCoupling) -> None:
         super().__init__([part.operators for part in coupling.parts])

@@ -11,9 +11,10 @@ from scipy.linalg import get_blas_funcs
 from wavegc.arrays import Values, Vector
 from wavegc.solvers.core.system import System
 
-CHOSEN, ALLOWED = 0.98, 0.99  # of the limit. Nearer to it, the transform needs long windows.
+# Shares of the limit. Nearer to it, removing the error in time takes very many further steps.
+CHOSEN, ALLOWED = 0.98, 0.99
 
-# From a random start on a billion unknowns, that many miss λ by 4 % once in a hundred times at the
+# On a billion unknowns, 40 steps from a random start miss λ by 4 % once in a hundred times at the
 # very worst (Kuczyński and Woźniakowski 1992). On meshes they come within 0.2 %.
 LANCZOS_STEPS = 40
 

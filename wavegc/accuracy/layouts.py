@@ -39,7 +39,7 @@ class CellLayout:
     faces: list[Array]
     refine: int
     side_cells: Array  # their sizes after `refine`, as [axis, lower or upper side]
-    stable_step: float  # about leapfrog's
+    stable_step: float  # an estimate of leapfrog's, for comparing costs
     nodes: float  # weighted by their cost
     crossing: float = 0.0  # the longest time that a wave takes over a cell
     causes: tuple[tuple[str, float], ...] = ()  # of the misfit
@@ -91,7 +91,7 @@ def _degrees(setting: Setting, usual: range) -> range:
 
 
 def _axis_options(misfits: SpaceMisfits) -> list[list[Axis]]:
-    """Along each axis: no face on its flat interfaces, one amid each, or one on either side."""
+    """Three ways to mesh each axis. A flat interface has no face, one, or one at each edge."""
     options = []
     for number, (places, clock) in enumerate(clocks(misfits.setting)):
         profile = misfits.setting.profiles[number]

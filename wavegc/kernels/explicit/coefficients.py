@@ -6,14 +6,14 @@ In this order, and with the lane last:
 - the moduli: once if they are constant in each cell, else at each point with its weight. With
   constant Q, those of each term follow the unrelaxed ones, with the other sign;
 - the reaction at each point, if the equation has one;
-- d τ / 2 for each stretched axis: along that axis if the layers are separable, else at each point.
+- the damping of each stretched axis: along that axis if the layers are separable, else by point.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -95,11 +95,9 @@ class CellData:
             kinds[cells] |= STRETCHED * (is_stretched @ 2 ** np.arange(self.dim))
         return kinds
 
-    def entries(
-        self, cells: Indices, kind: int, scale: float, step: float, separable: bool
-    ) -> Array:
+    def entries(self, cells: Indices, kind: int, scale: float, separable: bool) -> Array:
         """As [cell, entry], for a batch of that kind. K is multiplied by `scale`."""
-        weights = reduce(np.kron, [self.line.weights] * self.dim)
+        weights = np.prod(np.meshgrid(*[self.line.weights] * self.dim), axis=0).ravel()
         P, moduli = self._inverses(cells), scale * self._moduli(cells)
         full = len(cells), self.points, self.dim, self.dim
         parts = [np.broadcast_to(P, full) if kind & CURVED else P[:, 0].diagonal(0, 1, 2)]
@@ -108,7 +106,7 @@ class CellData:
             reaction = self.medium.reaction(cells, self._grid) * self.geometry(cells, self._grid)[0]
             parts.append(scale * weights * reaction.reshape(len(cells), -1))
         if axes := stretched_axes(kind):
-            damping = step / 2 * self._damping(cells)
+            damping = self._damping(cells)
             n = len(self.line.nodes)
             for axis in axes:
                 line = np.arange(n) * n ** (self.dim - 1 - axis)

@@ -148,7 +148,7 @@ class CompiledStiffness:
         separable = not self.comm.allreduce(is_bent, op=MPI.LOR)
         kinds = np.bitwise_or.reduce(kinds[batches], axis=1)
         self._coefficients, starts = batch_coefficients(
-            cells, batches, kinds, real, scale=-1 / self.unit, step=2, separable=separable
+            cells, batches, kinds, real, scale=-1 / self.unit, separable=separable
         )
         self.filters = FilterVariables(cells, batches, kinds, separable, real)
         columns = kinds % STRETCHED, kinds // STRETCHED, starts, self.filters.starts

@@ -56,7 +56,7 @@ def box_means(
         medium = checked_medium(equation, values, np.meshgrid(*axes, indexing="ij", sparse=True))
         means: Means = []
         for fine in with_compliances(medium).coefficients():
-            for axis in np.flatnonzero(np.array(fine.shape) > 1):
+            for axis in np.flatnonzero(np.array(fine.shape) > 1).tolist():
                 fine = along_axis(matrices[axis], fine, axis)  # noqa: PLW2901
             means.append(fine if fine.size > 1 else None)
         yield block, means

@@ -5,7 +5,8 @@ With p for the derivative in time, a layer stretches the axis j across it by
     S_j = 1 + d_j / (α + p).
 
 The damping d_j grows from zero at the layer's inner edge. The small frequency shift α keeps the
-layer from storing a static field, which would otherwise grow at late times. Guides need more.
+layer from storing a static field, which would otherwise grow at late times. A layer that
+holds a waveguide, such as a plate or a soft stratum, needs a larger α.
 """
 
 from __future__ import annotations
@@ -78,7 +79,8 @@ def find_damping(
 ) -> Sequence[LayerDamping | None]:
     """The layers that the case's boundary asks for, as each part of the mesh has them. Collective.
 
-    Their damping must be the same in all parts. A layer is fitted to the first part that it holds.
+    The parts are the solid and the fluid, and their damping must be the same. A layer that
+    reaches into both is fitted to the first.
     """
     if not ids_of(boundary_sides(case, domain), "pml"):
         return [None] * len(parts)

@@ -14,7 +14,7 @@ from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array, Indices, Values
 from wavegc.case.schema import Condition
 from wavegc.space.pml.hazards import Hazards
-from wavegc.space.pml.profile import POWER, guide_share, guide_shift
+from wavegc.space.pml.profile import POWER, guide_share, guide_shift, least_guide_share
 from wavegc.space.pml.reflection import LayerEcho, slope_echo
 
 _COUNTS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32)  # of cells, to try in turn
@@ -55,6 +55,10 @@ def matched_layers(
         for number, condition in enumerate(setting.sides)
         if condition.type == "pml"
     }
+    largest = max((own[0].guide_share or 0.0 for own in sides.values()), default=0.0)
+    if least := least_guide_share(largest, degree):
+        for own in sides.values():
+            own[:] = [replace(one, guide_share=max(one.guide_share or 0.0, least)) for one in own]
     layers = {n: _thinnest(sides[n], setting.sides[n], degree, budget) for n in sides}
     # All layers share the frequency shift of the one that needs the most.
     shifts = {

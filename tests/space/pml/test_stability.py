@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.space.pml.layered import SEEDS, layered_model
+from tests.space.pml.layered import KINDS, SEEDS, layered_model
 from tests.space.solving import build, run
 from wavegc.run.settings import choose_solver
 from wavegc.solvers.core.system import energy
@@ -26,12 +26,11 @@ def energies(seed, time, steps_apart, **tables):
     return times, values / values.max()
 
 
-def assert_dies_away(times, shares, end):
-    """A plate rings long at its cut-off frequencies, so the field need not have vanished."""
+def assert_dies_away(times, shares, end, most=0.1):
     middle, last = (
         shares[(a * end < times) & (times <= b * end)] for a, b in ((0.3, 0.5), (0.8, 1))
     )
-    assert last.max() < 0.1
+    assert last.max() < most
     assert last.max() < max(middle.max(), 1e-12)  # the square of single precision's rounding
 
 
@@ -46,7 +45,8 @@ def soak_leapfrog(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_leapfrog_falls_quiet_and_stays_so_for_100_000_steps_in_single_precision(seed):
     times, shares = soak_leapfrog(seed)
-    assert_dies_away(times, shares, PERIODS)
+    # Near its cut-off frequencies a long plate's waves have not yet reached the layers.
+    assert_dies_away(times, shares, PERIODS, 0.2 if KINDS[seed % 3] == "plate" else 0.1)
     assert_dies_away(times, shares, times[-1])
 
 

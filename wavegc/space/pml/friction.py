@@ -16,6 +16,7 @@ from wavegc.space.pml.profile import (
     GUIDE_POWER,
     LUMPED_POWER,
     backward_friction,
+    least_guide_share,
     lumped_friction,
     ramp,
 )
@@ -55,7 +56,8 @@ def _cell_means(medium: Medium, layer: LayerDamping, sampler: Sampler) -> Array:
 
 def _against_backward_waves(layer: LayerDamping, batch: Batch) -> Array:
     depths = layer.depths(batch.points)
-    shares = GUIDE_FRICTION * layer.guide_shares * ramp(depths, GUIDE_POWER)
+    least = least_guide_share(layer.guide_shares.max(), degree_of(batch.space))
+    shares = GUIDE_FRICTION * np.maximum(layer.guide_shares, least) * ramp(depths, GUIDE_POWER)
     if np.any(layer.backward_ratios):
         shares += backward_friction(depths, layer.backward_ratios)
     return np.asarray((layer.strengths * shares).sum(axis=(-2, -1)))

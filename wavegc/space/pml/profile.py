@@ -49,6 +49,14 @@ def guide_share(
     return np.asarray(np.minimum(layered + PLATE_SHARE * np.asarray(between_walls), 1))
 
 
+def least_guide_share(largest: float, degree: int) -> float:
+    """What every layer gets, if one has the share `largest`.
+
+    From degree 6 on, the cells' own modes grow slowly in a wide layer, where a guide feeds them.
+    """
+    return 0.15 * largest if degree >= 6 else 0.0
+
+
 def guide_shift(share: ArrayLike) -> Array:
     """The least frequency shift in a guide, over the mean of the damping.
 

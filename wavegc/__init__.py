@@ -12,14 +12,19 @@ from wavegc.errors import InputError
 from wavegc.solvers.core.failure import SolveError
 
 if TYPE_CHECKING:
+    from wavegc.api.simulation import Simulation
     from wavegc.api.slab import Slab
     from wavegc.api.wave_problem import WaveProblem
 
-__all__ = ["InputError", "Slab", "SolveError", "WaveProblem"]
+__all__ = ["InputError", "Simulation", "Slab", "SolveError", "WaveProblem"]
 __version__ = "0.1.0"
 
 # These need Firedrake, which takes seconds to import.
-_LATE = {"Slab": "wavegc.api.slab", "WaveProblem": "wavegc.api.wave_problem"}
+_LATE = {
+    "Simulation": "wavegc.api.simulation",
+    "Slab": "wavegc.api.slab",
+    "WaveProblem": "wavegc.api.wave_problem",
+}
 
 environment.prepare()
 

@@ -52,6 +52,17 @@ class LeapfrogSettings:
         return max(forcing.band(), math.asin(self.reach) * (has_initial_data or forcing.is_abrupt))
 
 
+@dataclass(frozen=True)
+class ForwardSteps:
+    """What an adjoint run needs to repeat a run's steps from 0 on, and to transpose them."""
+
+    recurrence: Recurrence
+    forcing: Forcing
+    transform: TimeTransform
+    update: NodeUpdate
+    count: int  # with those beyond the end that the transform reads
+
+
 class LeapfrogIntegrator:
     """Implements `Integrator`. A state's arrays are made on demand, until the next slab is.
 
@@ -127,6 +138,12 @@ class LeapfrogIntegrator:
         count = max(settings.steps, state.steps + 1)
         following = self._state(taken, (count, sums[settings.end]) if is_last else None)
         return SampledSlab(start, readout.finished, traces, fields, following)
+
+    def from_zero(self) -> ForwardSteps:
+        """Bring a run that has just started to step 0."""
+        self._step_to(0)
+        count = self._steps_for(self._settings.end)
+        return ForwardSteps(self._recurrence, self._forcing, self._transform, self._update, count)
 
     def _steps_for(self, t: float) -> int:
         """How many steps must be taken before the solution at t is known."""

@@ -95,6 +95,24 @@ class TimeTransform:
             traces[start : start + count] = values.real.reshape(len(numbers), 3, -1)
         return traces
 
+    def traces_transposed(self, values: Array, interval: float, count: int) -> Array:
+        """From a derivative by u as [time, trace] to that by the first `count` steps.
+
+        It has the steps between the samples too, and so stays within the band.
+        """
+        size = _transform_size(count + 2 * self.behind)
+        theta = np.pi * np.arange(int(size * self.stopband / np.pi) + 1) / size
+        angles = 2 / self.step * np.sin(theta) * interval
+        spectrum = np.zeros((len(theta), values.shape[1]), complex)
+        length = max(1, min(len(values), _BLOCK_NUMBERS // len(theta)))
+        phases = np.outer(angles, np.arange(length))
+        cosines, sines = np.cos(phases), np.sin(phases)
+        for first in range(0, len(values), length):
+            block = values[first : first + length]
+            own = cosines[:, : len(block)] @ block - 1j * (sines[:, : len(block)] @ block)
+            spectrum += np.exp(-1j * angles * first)[:, None] * own
+        return np.fft.irfft(self._band(theta)[:, None] * spectrum, size, axis=0)[:count]
+
     def source(self, values: Vector, start: float, interval: float, steps: range) -> Vector:
         """What leapfrog must be given at `steps`, for a pulse sampled from the time `start` on."""
         size = _transform_size(len(steps))

@@ -45,7 +45,7 @@ class FingerprintedArray(str):
         return self.array
 
 
-def _read_array(value: Any) -> FingerprintedArray:
+def read_array(value: Any) -> FingerprintedArray:
     if isinstance(value, FingerprintedArray):
         return value
     if isinstance(value, str) and _FINGERPRINT.fullmatch(value):
@@ -60,5 +60,5 @@ def _read_array(value: Any) -> FingerprintedArray:
     return FingerprintedArray.of(np.ma.filled(array.astype(float, copy=False), np.nan))
 
 
-Numbers = Annotated[FingerprintedArray, PlainValidator(_read_array)]
+Numbers = Annotated[FingerprintedArray, PlainValidator(read_array)]
 """An array of real numbers, or nested lists of them. Masked entries become NaN."""

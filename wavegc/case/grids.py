@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from wavegc.arrays import Array
-from wavegc.case.arrays import Numbers
+from wavegc.case.arrays import Numbers, read_array
 from wavegc.case.values import (
     CaseTable,
     Count,
@@ -57,6 +57,8 @@ class Grid(CaseTable):
     byte_order: Annotated[Literal["little", "big"], one_of("little", "big")] | None = None
     offset: Annotated[Whole, Field(ge=0)] | None = None
     order: Annotated[Literal["C", "F"], one_of("C", "F")] | None = None
+
+    _margin: tuple[float, ...] = PrivateAttr(())  # of the file whose place `values` have taken
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -110,7 +112,23 @@ class Grid(CaseTable):
             keys = {key: getattr(self, key) for key in ("shape", *FORMAT_KEYS)}
             name, samples = str(self.file), read_grid(GridFile(self.file, dim, **keys))
         placed = placed_grid(name, samples, self.origin, self.spacing)
-        return replace(placed, scale=self.scale, floor=self.floor)
+        margin = self._margin or placed.margin
+        return replace(placed, scale=self.scale, floor=self.floor, margin=margin)
+
+    def with_values(self, values: Any, dim: int) -> Grid:
+        """The same grid with other samples, which are scaled already. It may raise a Mistake."""
+        old = self.load(dim)
+        try:
+            samples = read_array(values)
+        except ValueError as error:
+            raise Mistake("values", str(error)) from None
+        if (shape := samples.require().shape) != old.shape:
+            raise Mistake(
+                "values", f"the grid has shape {list(old.shape)}, but the new values {list(shape)}"
+            )
+        grid = Grid(values=samples, origin=old.origin, spacing=old.spacing, floor=self.floor)
+        grid._margin = old.margin
+        return grid
 
     def __call__(self, points: Array, positive: bool | None = True) -> Array:
         """Load the grid, and interpolate it at points[..., dim]."""

@@ -35,7 +35,7 @@ from wavegc.space.initial import InitialData
 from wavegc.space.loads import loads
 from wavegc.space.material.coefficients import build_material
 from wavegc.space.penalty import interior_penalty
-from wavegc.space.pml.damping import LayerDamping, MeshPart, find_damping
+from wavegc.space.pml.damping import LayerDamping, Layers, MeshPart, find_damping
 from wavegc.space.pml.friction import with_friction
 from wavegc.space.pml.layer import matched_layer
 from wavegc.space.points import Probe
@@ -101,13 +101,14 @@ class Model:
         case = revised(self.case, self._dim, sources=tuple(sources), receivers=receivers)
         return self._for_shot(case)
 
-    def with_material(self, material: Material) -> Model:
+    def with_material(self, material: Material, keep_layers: bool = False) -> Model:
         """The model with other material values, on the same mesh and space.
 
         The compiled kernels serve again, unless a coefficient starts or ceases to vary in cells.
+        The matched layers are fitted to the new values, unless they are to be kept.
         """
         case = revised(self.case, self._dim, material=material.with_defaults(self.equation))
-        return self._for_material(case)
+        return self._for_material(case, [part.layer for part in self.parts] * keep_layers)
 
     def loads(self, sources: Sequence[Source]) -> tuple[Signal, ...]:
         """Those of the case, with these placed sources for its own. Collective."""
@@ -158,15 +159,15 @@ class Model:
         signals = self.loads(placed_sources(case, self.domain))
         return replace(self, case=case, system=replace(self.system, loads=signals))
 
-    def _for_material(self, case: Case) -> Model:
-        return build_model(case, self.domain, self.integrals.sampler)
+    def _for_material(self, case: Case, layers: Layers) -> Model:
+        return build_model(case, self.domain, self.integrals.sampler, layers)
 
 
-def build_model(case: Case, domain: Domain, sampler: Sampler) -> Model:
+def build_model(case: Case, domain: Domain, sampler: Sampler, layers: Layers = ()) -> Model:
     """All that depends on the material. The steps that may refuse the case come first."""
     material, medium = build_material(case, domain, case.physics, sampler)
     part = MeshPart(case, domain, sampler, medium)
-    (layer,) = find_damping(case, domain, sampler, [part])
+    (layer,) = layers or find_damping(case, domain, sampler, [part])
     return model_of(part, material, layer, placed_sources(case, domain))
 
 

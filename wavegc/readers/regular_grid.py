@@ -51,6 +51,12 @@ class RegularGrid:
         parts = zip(window or (slice(None),) * len(self.shape), self.shape, strict=True)
         return self._scaled(self.read(tuple(slice(*part.indices(n)[:2]) for part, n in parts)))
 
+    def is_floored(self) -> Values:
+        """Which samples the floor has taken the place of."""
+        if self.floor is None:
+            return np.zeros(self.shape, bool)
+        return ~(replace(self, floor=None).window() >= self.floor)
+
     def with_values(self, values: Array) -> Self:
         """The same grid with other samples, which are already scaled."""
         if values.shape != self.shape:

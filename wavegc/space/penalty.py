@@ -10,7 +10,7 @@ from wavegc.physics.equation import Equation
 from wavegc.physics.medium import Medium
 from wavegc.space.elements import cell_values, coefficient_from, coefficient_space, degree_of
 from wavegc.space.forms import form_rule
-from wavegc.space.material.coefficients import extremes
+from wavegc.space.material.limiters import extremes
 from wavegc.space.quadrature.batch import Batch
 from wavegc.space.quadrature.reference import facet_normals
 from wavegc.space.quadrature.sampler import Sampler

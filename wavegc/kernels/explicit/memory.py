@@ -42,6 +42,10 @@ class RelaxingStiffness:
             "weights": np.ascontiguousarray(self._units[:, None] * self._weights, real),
         }
 
+    @property
+    def variables(self) -> list[Values]:
+        return [self._variables, self._of_terms]
+
     def adjusted(self, update: NodeUpdate) -> NodeUpdate:
         """The nodes' update, with the variables' instant response."""
         return update

@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,27 +24,43 @@ from wavegc.solvers.explicit.recurrence import RecurrenceData
 from wavegc.solvers.explicit.slab import OnDemand
 
 
+class StepObserver(ctypes.Structure):
+    """The structure of the same name in arguments.hpp."""
+
+    _fields_ = (("function", ctypes.c_void_p), ("argument", ctypes.c_void_p))
+
+    @classmethod
+    def of(cls, function: Any, argument: ctypes.Structure) -> StepObserver:
+        """The caller keeps the argument alive."""
+        return cls(ctypes.cast(function, ctypes.c_void_p), ctypes.addressof(argument))
+
+
+class _ObservedSteps(StepsToTake):
+    _fields_ = (("before", StepObserver), ("after", StepObserver))
+
+
 class CompiledRecurrence:
     """Implements `Recurrence`. Cells are skipped until the field near them exceeds `threshold`."""
 
     def __init__(self, K: CompiledStiffness, threshold: float, data: RecurrenceData) -> None:
-        self._K, self._vectors, self._size, self._step = K, K.vectors, data.size, data.step
+        self._K, self._vectors, self.size, self._step = K, K.vectors, data.size, data.step
         vectors, placement, update = K.vectors, K.vectors.placement, data.update
         if memory := memory_variables(K, data.step):
             update = memory.adjusted(update)
         self._memory = memory
         self._arrays: list[Values] = []
+        self._observers = StepObserver(), StepObserver()
         self._boundary = BoundaryNodes(update, vectors.shared, placement, K.unit, vectors.real)
         self._filters, layer = K.filters.at_rest(), K.cells.layer
 
         self.u, self._momentum = vectors.zeros(), vectors.zeros()
-        self._activity = np.zeros(len(placement.block_cells), np.uint8)
+        self.activity = np.zeros(len(placement.block_cells), np.uint8)
         self._gain = vectors.by_slot(update.gain.multiples * K.unit)
         keep = vectors.by_slot(update.keep.multiples, 1)
         apart = placement.slots[self._boundary.nodes]
         self._gain[apart], keep[apart] = 0, 1
         self._records = K.records.copy()
-        is_damped = np.any(keep.reshape(len(self._activity), -1) != 1, axis=1)
+        is_damped = np.any(keep.reshape(len(self.activity), -1) != 1, axis=1)
         self._records[: len(is_damped), 0] |= DAMPED * is_damped
 
         entries = data.sources.tocoo()
@@ -59,7 +76,7 @@ class CompiledRecurrence:
             filters=self._filters.ctypes.data,
             gain=self._gain.ctypes.data,
             keep=self._address(keep) if is_damped.any() else None,
-            activity=self._activity.ctypes.data,
+            activity=self.activity.ctypes.data,
             threshold=threshold,
             half_step=data.step / 2,
             alpha=layer.alpha if layer else 0,
@@ -75,16 +92,26 @@ class CompiledRecurrence:
         self._watched = np.unique(placement.blocks(watched))
         self._wake(self._watched)
 
+    @property
+    def variables(self) -> list[Values]:
+        """All that the steps change. Writing earlier values into them goes back to that step."""
+        own = [self.u, self._momentum, self._boundary.carried, self.activity, self._filters]
+        return own + (self._memory.variables if self._memory else [])
+
+    def observe(self, before: StepObserver, after: StepObserver) -> None:
+        """Have the kernel call these around each step."""
+        self._observers = before, after
+
     def own(self, vector: Vector | None) -> Values:
         vectors = self._vectors
-        return vectors.zeros() if vector is None else vectors.of_rows(vector, self._size)
+        return vectors.zeros() if vector is None else vectors.of_rows(vector, self.size)
 
     def rows(self, own: Values) -> Vector:
-        return self._vectors.rows(own, self._size)
+        return self._vectors.rows(own, self.size)
 
     def reader(self, rows: Indices) -> Callable[[], Vector]:
         places = self._vectors.placement.row_places(rows)
-        return lambda: np.multiply(self.u.take(places), self._size, dtype=float)
+        return lambda: np.multiply(self.u.take(places), self.size, dtype=float)
 
     def carried(self) -> Vector:
         carried = self._carried()
@@ -111,7 +138,7 @@ class CompiledRecurrence:
         if not exact:
             force = vectors.scaled(vectors.summed(force), K.inverse_roots())
             twice += (K.unit * self._step / 2) ** 2 / K.mass_unit * vectors.dot(force, force)
-        return float(twice / 2 * self._size**2)
+        return float(twice / 2 * self.size**2)
 
     def auxiliary(self) -> Mapping[str, Array]:
         stored = partial(self._K.filters.stored, self._filters)
@@ -119,7 +146,7 @@ class CompiledRecurrence:
         return OnDemand(({"pml": stored} if self._K.cells.layer else {}) | memory)
 
     def reset(self, auxiliary: Mapping[str, Array]) -> None:
-        for array in self.u, self._momentum, self._boundary.carried, self._activity, self._filters:
+        for array in self.u, self._momentum, self._boundary.carried, self.activity, self._filters:
             array[:] = 0
         if "pml" in auxiliary:
             self._K.filters.restore(auxiliary["pml"], self._filters)
@@ -136,7 +163,7 @@ class CompiledRecurrence:
         inverse = np.divide(1, gain, out=np.zeros_like(gain), where=gain > 0)
         self._momentum += self._vectors.scaled(own, inverse)
         for vector in self.u, self._momentum:
-            self._wake(np.flatnonzero(vector.reshape(len(self._activity), -1).any(axis=1)))
+            self._wake(np.flatnonzero(vector.reshape(len(self.activity), -1).any(axis=1)))
 
     def take(
         self, amplitudes: Array, sampled: range, weights: Array, sums: Sequence[Values]
@@ -145,7 +172,7 @@ class CompiledRecurrence:
         addresses = np.array([one.ctypes.data for one in sums], np.uintp)
         arrays = np.ascontiguousarray(amplitudes), samples, np.ascontiguousarray(weights), addresses
         counts = *amplitudes.shape, sampled.start, sampled.step, len(sums)
-        plan = StepsToTake(*counts, *(array.ctypes.data for array in arrays))
+        plan = _ObservedSteps(*counts, *(array.ctypes.data for array in arrays), *self._observers)
         self._K.kernel.take(ctypes.byref(self._call), ctypes.byref(plan))
         return samples
 
@@ -155,9 +182,9 @@ class CompiledRecurrence:
         return carried
 
     def _wake(self, blocks: Indices) -> None:
-        self._activity[blocks] = np.maximum(self._activity[blocks], AWAKE)
+        self.activity[blocks] = np.maximum(self.activity[blocks], AWAKE)
         if not self._vectors.placement.strides:  # Without a lattice, no block has neighbours.
-            self._activity[:] = REACHED
+            self.activity[:] = REACHED
 
     def _sparse(self, matrix: csr_array, columns: Indices) -> SparseRows:
         arrays = matrix.indptr.astype(np.int64), columns.astype(np.int64), matrix.data

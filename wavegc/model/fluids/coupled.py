@@ -25,6 +25,7 @@ from wavegc.solvers.core.slab import State
 from wavegc.solvers.coupled.system import FLUID, FluidSolidCoupling, empty_system
 from wavegc.space.attenuation.memory import MemoryVariables
 from wavegc.space.elements import solution_space
+from wavegc.space.pml.damping import Layers
 from wavegc.space.points import Probe
 from wavegc.space.quadrature.reference import ReferencePoints
 from wavegc.space.quadrature.sampler import Sampler
@@ -92,15 +93,18 @@ class CoupledModel(Model):
         require_fit_for_fluids(case, self.domain, Sampler(self.space), self.pieces.cells)
         return _joined(case, self.domain, self.space, self.material, self.pieces)
 
-    def _for_material(self, case: Case) -> Model:
+    def _for_material(self, case: Case, layers: Layers) -> Model:
         V = solution_space(self.mesh, "CG", case.space.degree, is_vector=True)
-        return elastic_model(case, self.domain, Sampler(V), self.pieces)
+        return elastic_model(case, self.domain, Sampler(V), self.pieces, layers)
 
 
 def elastic_model(
-    case: Case, domain: Domain, sampler: Sampler, earlier: Parts | None = None
+    case: Case, domain: Domain, sampler: Sampler, earlier: Parts | None = None, layers: Layers = ()
 ) -> Model:
-    """A coupled model if any cell is fluid. `earlier` submeshes serve again if they can."""
+    """A coupled model if any cell is fluid. `earlier` submeshes serve again if they can.
+
+    With them, any `layers` do too, and so does the vs that takes the place of zeros in the solid.
+    """
     cells, comm = fluid_cells(case, domain, sampler), domain.mesh.comm
     if cells is None:
         return build_model(case, domain, sampler)
@@ -109,8 +113,9 @@ def elastic_model(
         return replace(build_model(filled_case(case, cells.fill), domain, sampler), case=case)
     require_fit_for_fluids(case, domain, sampler, cells)
     if earlier and comm.allreduce(int((earlier.cells.is_fluid != cells.is_fluid).sum())):
-        earlier = None
-    pieces = build_parts(case, domain, sampler, cells, earlier.submeshes if earlier else ())
+        earlier, layers = None, ()
+    cells = replace(cells, fill=earlier.cells.fill) if earlier and layers else cells
+    pieces = build_parts(case, domain, sampler, cells, earlier.submeshes if earlier else (), layers)
     space = solution_space(domain.mesh, "DG", case.space.degree, is_vector=True)
     return _joined(case, domain, space, pieces.material(space), pieces)
 

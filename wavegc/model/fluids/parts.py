@@ -22,7 +22,7 @@ from wavegc.solvers.coupled.interface import Interface
 from wavegc.space.elements import cell_values, coefficient_from, degree_of, solution_space
 from wavegc.space.forms import form_rule
 from wavegc.space.material.coefficients import build_material
-from wavegc.space.pml.damping import LayerDamping, MeshPart, find_damping
+from wavegc.space.pml.damping import LayerDamping, Layers, MeshPart, find_damping
 from wavegc.space.quadrature.sampler import Sampler
 
 
@@ -79,8 +79,9 @@ def build_parts(
     sampler: Sampler,
     cells: FluidCells,
     submeshes: Sequence[Submesh] = (),
+    layers: Layers = (),
 ) -> Parts:
-    """On the `submeshes` of an earlier call, or on new ones. Collective."""
+    """With the `submeshes` and `layers` of an earlier call, or with new ones. Collective."""
     submeshes = submeshes or [
         Submesh.of(domain, np.flatnonzero(chosen), name)
         for name, chosen in (("solid", ~cells.is_fluid), ("fluid", cells.is_fluid))
@@ -95,7 +96,7 @@ def build_parts(
             material, medium = build_material(own, submesh.domain, own.physics, points)
         parts.append(MeshPart(own, submesh.domain, points, medium))
         materials.append(material)
-    layers = find_damping(case, domain, sampler, parts)
+    layers = layers or find_damping(case, domain, sampler, parts)
     models = tuple(
         model_of(part, material, layer, sources=())
         for part, material, layer in zip(parts, materials, layers, strict=True)

@@ -17,8 +17,8 @@ from wavegc.physics.relaxation import ConstantQ, FitTolerance, LinearSolids, fit
 from wavegc.solvers.explicit.stability import rounded_down
 from wavegc.space.elements import cell_values, coefficient_space, degree_of
 from wavegc.space.forms import form_rule
-from wavegc.space.material.coefficients import positive_between_nodes
 from wavegc.space.material.fields import place
+from wavegc.space.material.limiters import positive_between_nodes
 from wavegc.space.material.sampling import as_function
 from wavegc.space.quadrature.sampler import Sampler
 
@@ -33,6 +33,7 @@ class Attenuation:
     solids: LinearSolids
     terms: tuple[Medium, ...]
     tolerance: FitTolerance
+    frequency: Array  # [cell, node], at which the speeds hold
 
     @property
     def is_inertial(self) -> bool:
@@ -82,7 +83,7 @@ def split_medium(
         replace(one.map(lambda values: as_function(values, sampler)), anisotropy=medium.anisotropy)
         for one in (unrelaxed, *terms)
     )
-    return unrelaxed, Attenuation(solids, tuple(terms), tolerance)
+    return unrelaxed, Attenuation(solids, tuple(terms), tolerance, frequency)
 
 
 def _require_static_stiffness(

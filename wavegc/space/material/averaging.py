@@ -13,37 +13,105 @@ On a box the map from fine values to nodes is one sparse matrix an axis, `line_a
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
 from wavegc.arrays import Array, Indices
-from wavegc.physics.equation import Equation
 from wavegc.space.material.box_cells import BoxCells
-from wavegc.space.material.fields import (
-    MaterialField,
-    along_axis,
-    checked_medium,
-    with_compliances,
-)
+from wavegc.space.material.fields import MaterialField, along_axis
+from wavegc.space.material.transposes import add_transposed_at, add_transposed_on
 from wavegc.space.quadrature.reference import BasisTable, Quadrature, ReferencePoints
 from wavegc.space.quadrature.sampler import Sampler
 
-Means = list[Array | None]
-"""For each of a medium's coefficients, in their order; None for a constant."""
+
+class FinePoints(Protocol):
+    """The points at which the material is read for the means in some cells."""
+
+    @property
+    def cells(self) -> Indices: ...
+
+    @property
+    def coordinates(self) -> Sequence[Array]:
+        """By axis."""
+
+    def values(self, field: MaterialField) -> Array: ...
+
+    def means(self, fine: Array) -> Array:
+        """[cell, node], from values that are not one constant."""
+
+    def spread(self, by_means: Array) -> Array:
+        """The transpose of `means`."""
+
+    def add_transposed(self, field: MaterialField, by_values: Array, samples: Array) -> None:
+        """The transpose of `values`, for a grid."""
 
 
-def box_means(
-    equation: Equation,
-    fields: Mapping[str, MaterialField],
-    lines: list[Array],
-    box: BoxCells,
-    lumped: bool,
-) -> Iterator[tuple[BoxCells, Means]]:
-    """The means on each block's lattice. The material is smooth between `lines` on each axis."""
+@dataclass(frozen=True)
+class _Lattice:
+    """Implements `FinePoints` in a block of a box."""
+
+    block: BoxCells
+    axes: tuple[Array, ...]
+    matrices: tuple[sparse.csr_array, ...]
+
+    @property
+    def cells(self) -> Indices:
+        return self.block.cells
+
+    @property
+    def coordinates(self) -> Sequence[Array]:
+        return np.meshgrid(*self.axes, indexing="ij", sparse=True)
+
+    def values(self, field: MaterialField) -> Array:
+        return field.on(self.axes)
+
+    def means(self, fine: Array) -> Array:
+        for axis in np.flatnonzero(np.array(fine.shape) > 1).tolist():
+            fine = along_axis(self.matrices[axis], fine, axis)
+        return self.block.by_cell(fine)
+
+    def spread(self, by_means: Array) -> Array:
+        lattice = self.block.on_lattice(by_means)
+        for axis in reversed(range(len(self.axes))):
+            lattice = along_axis(self.matrices[axis].T, lattice, axis)
+        return lattice
+
+    def add_transposed(self, field: MaterialField, by_values: Array, samples: Array) -> None:
+        add_transposed_on(field, self.axes, by_values, samples)
+
+
+@dataclass(frozen=True)
+class _GaussPoints:
+    """Implements `FinePoints` in cells of any shape."""
+
+    cells: Indices
+    points: Array
+    average: BasisTable
+
+    @property
+    def coordinates(self) -> Sequence[Array]:
+        return list(np.moveaxis(self.points, -1, 0))
+
+    def values(self, field: MaterialField) -> Array:
+        return field.at(self.points)
+
+    def means(self, fine: Array) -> Array:
+        return self.average(fine)
+
+    def spread(self, by_means: Array) -> Array:
+        return self.average.transpose(by_means)
+
+    def add_transposed(self, field: MaterialField, by_values: Array, samples: Array) -> None:
+        add_transposed_at(field, self.points, by_values, samples)
+
+
+def box_points(lines: list[Array], box: BoxCells, lumped: bool) -> Iterator[FinePoints]:
+    """Block by block. The material is smooth between `lines` on each axis."""
     across = [
         line_average(faces, kinks, box.line, lumped)
         for faces, kinks in zip(box.faces[1:], lines[1:], strict=True)
@@ -51,15 +119,7 @@ def box_means(
     points_a_cell = len(across[0][0]) / (len(box.faces[1]) - 1)
     for block in box.blocks(points_a_cell):
         first = line_average(block.faces[0], lines[0], box.line, lumped)
-        axes, matrices = zip(first, *across, strict=True)
-        values = {name: field.on(axes) for name, field in fields.items()}
-        medium = checked_medium(equation, values, np.meshgrid(*axes, indexing="ij", sparse=True))
-        means: Means = []
-        for fine in with_compliances(medium).coefficients():
-            for axis in np.flatnonzero(np.array(fine.shape) > 1).tolist():
-                fine = along_axis(matrices[axis], fine, axis)  # noqa: PLW2901
-            means.append(fine if fine.size > 1 else None)
-        yield block, means
+        yield _Lattice(block, *zip(first, *across, strict=True))
 
 
 def line_average(
@@ -98,22 +158,14 @@ def line_average(
     return points, sparse.csc_array((entries.ravel(), rows.ravel(), starts_of_columns)).tocsr()
 
 
-def cell_means(
-    equation: Equation,
-    fields: Mapping[str, MaterialField],
-    counts: Indices,
-    sampler: Sampler,
-    space: Any,
-    lumped: bool,
-) -> Iterator[tuple[Indices, Means]]:
-    """The means [cell, node] in cells of any shape, by Gauss rules of `counts` points an axis."""
+def cell_points(
+    counts: Indices, sampler: Sampler, space: Any, lumped: bool
+) -> Iterator[FinePoints]:
+    """By Gauss rules of `counts` points an axis, in the cells that have any."""
     for count in np.unique(counts[counts > 0]).tolist():
         for batch in sampler.cells(Quadrature.gauss(count), np.flatnonzero(counts == count)):
-            values = {name: field.at(batch.points) for name, field in fields.items()}
-            medium = checked_medium(equation, values, list(np.moveaxis(batch.points, -1, 0)))
             average = _cell_average(batch.reference, space, lumped)
-            fine = with_compliances(medium).coefficients()
-            yield batch.cells, [average(one) if one.ndim else None for one in fine]
+            yield _GaussPoints(batch.cells, batch.points, average)
 
 
 def _cell_average(rule: ReferencePoints, space: Any, lumped: bool) -> BasisTable:

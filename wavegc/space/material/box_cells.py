@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,8 +68,20 @@ class BoxCells:
 
     def by_cell(self, lattice: Array) -> Array:
         """Values on the lattice, as [cell, node]."""
-        shape = [len(self.line) * (len(along) - 1) for along in self.faces]
-        flat = np.ravel_multi_index(tuple(np.moveaxis(self.corners, -1, 0)), shape)
+        return np.broadcast_to(lattice, self._shape).take(self._places)
+
+    def on_lattice(self, by_cell: Array) -> Array:
+        """The way back, with zeros in the block's other cells."""
+        lattice = np.zeros(self._shape)
+        lattice.ravel()[self._places] = by_cell
+        return lattice
+
+    @property
+    def _shape(self) -> list[int]:
+        return [len(self.line) * (len(along) - 1) for along in self.faces]
+
+    @cached_property
+    def _places(self) -> Indices:
+        flat = np.ravel_multi_index(tuple(np.moveaxis(self.corners, -1, 0)), self._shape)
         strides = (flat[:, 1:] - flat[:, :1]) // self.degree
-        places = flat[:, :1] + strides @ self.steps.T
-        return np.broadcast_to(lattice, shape).take(places)
+        return np.asarray(flat[:, :1] + strides @ self.steps.T)

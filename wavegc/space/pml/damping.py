@@ -65,6 +65,9 @@ class LayerDamping:
         return 1 + self.damping(points) * (s / (1 + self.alpha * s))
 
 
+Layers = Sequence[LayerDamping | None]  # of each part of a mesh
+
+
 class MeshPart(NamedTuple):
     """A mesh or a submesh, with its own case and medium."""
 
@@ -74,9 +77,7 @@ class MeshPart(NamedTuple):
     medium: Medium
 
 
-def find_damping(
-    case: Case, domain: Domain, sampler: Sampler, parts: Sequence[MeshPart]
-) -> Sequence[LayerDamping | None]:
+def find_damping(case: Case, domain: Domain, sampler: Sampler, parts: Sequence[MeshPart]) -> Layers:
     """The layers that the case's boundary asks for, as each part of the mesh has them. Collective.
 
     The parts are the solid and the fluid, and their damping must be the same. A layer that

@@ -35,6 +35,24 @@ def with_friction(medium: Medium, layer: LayerDamping, sampler: Sampler, lumped:
     return replace(medium, friction=friction)
 
 
+def friction_transpose(
+    by_friction: Array, layer: LayerDamping, sampler: Sampler, lumped: bool
+) -> Array:
+    """From a derivative by the friction to one by the inertia that it follows, as [cell, node]."""
+    space = coefficient_space(sampler.mesh, degree_of(sampler.space))
+    values = np.zeros_like(by_friction)
+    if lumped:
+        for batch in sampler.nodes(space, layer.cells):
+            rate = _against_backward_waves(layer, batch) + _against_spurious_modes(layer, batch)
+            values[batch.cells] = rate * by_friction[batch.cells]
+        return values
+    for batch in sampler.cells(form_rule(sampler.space, False, False), layer.cells):
+        by_mean = by_friction[batch.cells].sum(axis=1) / batch.weights.sum(axis=1)
+        rates = by_mean[:, None] * batch.weights * _against_backward_waves(layer, batch)
+        values[batch.cells] = batch.reference.table(space).transpose(rates)
+    return values
+
+
 def _at_nodes(medium: Medium, layer: LayerDamping, sampler: Sampler) -> Array:
     """The friction for a lumped mass, as [cell, node]."""
     space = coefficient_space(sampler.mesh, degree_of(sampler.space))

@@ -56,6 +56,16 @@ struct MemoryArguments {
     Real* boundary_losses;
 };
 
+// A function of another library, which may be null.
+struct StepObserver {
+    void (*function)(void*);
+    void* argument;
+
+    void operator()() const {
+        if (function) function(argument);
+    }
+};
+
 template <class Real>
 struct StepArguments {
     Real *u, *momentum, *filters;
@@ -81,4 +91,5 @@ struct StepsToTake {
     double* samples;           // [sample][receiver]
     const double* weights;     // [sample][sum]
     Real* const* sums;
+    StepObserver before, after;  // each step
 };

@@ -25,6 +25,7 @@ public:
         }
         for (std::int64_t step = 0, sample = 0; step < plan.steps; ++step) {
             if (step == plan.first_sample + sample * plan.stride) record(plan, sample++);
+            plan.before();
             listed_forces(0, call.interface_count);
             add_sources(plan.amplitudes + step * plan.terms);
             send_forces();
@@ -33,6 +34,7 @@ public:
             listed_forces(call.interface_count, call.listed_count);
             sweep();
             update_boundary();
+            plan.after();
         }
     }
 

@@ -1,0 +1,1 @@
+"""Many shots on one model, and what their traces say about it."""

@@ -174,3 +174,12 @@ def test_a_gmsh_mesh_gets_a_higher_degree_or_is_refined(chosen):
 def test_mistakes(chosen, settings, message):
     with pytest.raises(InputError, match=message):
         chosen(*settings)
+
+
+def test_a_large_grid_is_read_in_pieces_with_the_same_choices(chosen, tmp_path, monkeypatch):
+    x, y = np.meshgrid(np.linspace(0, 9, 1501), np.linspace(0, 7, 5001), indexing="ij")
+    np.save(tmp_path / "vp.npy", (2000 + 300 * np.sin(x * y)).astype("f4"))
+    grid = 'material.speed={ file = "vp.npy", spacing = [2, -0.2] }'
+    whole = chosen(grid).case
+    monkeypatch.setattr("wavegc.space.material.fields._LARGE_WINDOW", 0)
+    assert chosen(grid).case.resolved() == whole.resolved()

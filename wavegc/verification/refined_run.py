@@ -28,7 +28,7 @@ from wavegc.run.observer import Observer
 from wavegc.run.stopping import Due, Limits
 
 _GAIN = 5  # by which the finer mesh is expected to be better
-_TIGHTER = 30  # than the first run, in all that costs little: time, layers and rounding
+_TIGHTER = 10  # than the first run's accuracy, for the steps, the layers and the rounding
 _REFINEMENTS = (2, 0), (4, 0), (0, 1), (2, 1)  # more degrees and halvings, by rising cost
 _HIGHEST_DEGREE = 14  # Beyond it, halve the cells.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from wavegc.physics.equation import Equation, Parameter
 from wavegc.physics.medium import Medium
 from wavegc.readers.regular_grid import LARGEST_SAMPLE, RegularGrid
 
+_LARGE_WINDOW = 2**24  # samples
 _INSET = 1e-12  # of the box: a formula that jumps on a side goes on with its value inside
 
 
@@ -83,11 +85,15 @@ class MaterialField:
             axes = [x.clip(*ends) for x, ends in zip(axes, self.box.T, strict=True)]
         grid = self.value
         weights, window = zip(*(_linear(grid, *along) for along in enumerate(axes)), strict=True)
+        spanned = math.prod(one.stop - one.start for one in window)
+        if spanned > max(_LARGE_WINDOW, 100 * math.prod(map(len, axes))):  # Read it piece by piece.
+            return grid.clamped(np.stack(np.meshgrid(*axes, indexing="ij"), -1), self._positive)
         samples = grid.window(window)
         if not 0 < samples.min() <= samples.max() < LARGEST_SAMPLE:
             indices = np.indices(samples.shape).reshape(len(axes), -1).T + [w.start for w in window]
             grid.require_valid(samples.ravel(), indices, self._positive)
-        for axis in reversed(range(len(axes))):
+        grows = np.greater([len(x) for x in axes], samples.shape)  # Those that shrink go first.
+        for axis in sorted(reversed(range(len(axes))), key=grows.item):
             samples = along_axis(weights[axis], samples, axis)
         return samples
 

@@ -66,7 +66,10 @@ def near_field(degree: int, cells: Array, dim: int, is_elastic: bool, is_couple:
     """
     factor = (0.05 if dim == 2 else 0.3) * (10 if is_couple else 1) * (2 if is_elastic else 1)
     nearness = 0.75 / cells
-    return factor * nearness ** np.where(nearness > 1, 0.4, 1.5 * degree - 0.5)
+    share = nearness ** np.where(nearness > 1, 0.4, 1.5 * degree - 0.5)
+    if dim == 3:  # In line with the source, the error lingers through the next cell.
+        share = np.maximum(share, 0.03 * np.minimum(1.75 / cells, 1) ** (2 * degree + 2))
+    return np.asarray(factor * share)
 
 
 @dataclass(frozen=True)
@@ -90,11 +93,16 @@ class Roughness:
         approximation, and in second order it would have delayed them. It would also have left
         ripples in the field, which count where the material is rough `at_stations`.
         """
-        missed = np.minimum(2 * unresolved(degree, crossing[:, None] * self.wavenumbers), 1) ** 2
+        missed, barely_held = (
+            np.minimum(2 * unresolved(held, crossing[:, None] * self.wavenumbers), 1) ** 2
+            for held in (degree, max(degree - 2, 0))
+        )
         inertia, modulus = (missed @ self.inertia)[:, None], (missed @ self.modulus)[:, None]
         kh, cycles, jumps = crossing[:, None] * omega, omega * travel, self.in_jumps
+        # A reflection is the product of two waves, which the nodes alias onto the degree below.
+        variance = (barely_held @ (self.inertia + self.modulus))[:, None]
         aliased = np.minimum(unresolved(degree, 2 * kh), 1)
-        scattered = 0.015 * np.sqrt(cycles * kh * (inertia + modulus)) * aliased
+        scattered = 0.08 * np.sqrt(cycles * kh * variance) * aliased
         # A wave that runs along an interface meets more of it than its share of the volume.
         q = kh / (2 * degree)
         delayed = cycles * ((0.2 + 0.8 * jumps) * modulus + (0.2 * q + 0.06 * jumps) * q * inertia)

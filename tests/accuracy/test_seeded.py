@@ -62,6 +62,28 @@ def test_a_seeded_case(seed, kind):
         assert 3 * cost >= work or misfit(found.u, truth) > kind.accuracy
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "speed", ["2000", "where(y > -520, 2000, 2150)", "2600 - 600 * tanh((y + 460) / 6)"]
+)
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-3])
+def test_shallow_stations_whose_ghosts_leave_little_of_the_direct_wave(speed, accuracy):
+    tables = {
+        "equation": "acoustic",
+        "mesh": {"box": [[0, -1000], [2000, 0]]},
+        "time": {"end": 1.2},
+        "material": {"speed": speed},
+        "boundary": {"default": {"type": "pml", "outside": True}, "ymax": "dirichlet"},
+        "source": [{"position": [600, -20], "frequency": 7}],
+        "receivers": {"line": {"from": [900, -20], "to": [1400, -20], "count": 11}},
+    }
+    found, truth = (
+        traces_and_work(completed(tables | {"accuracy": one}))[0].u for one in (accuracy, 1e-5)
+    )
+    print(f"\n{speed}: misfit / accuracy {misfit(found, truth) / accuracy:.2f}")
+    assert misfit(found, truth) <= accuracy
+
+
 def cheaper_cases(tables, case, share):
     """At each of some degrees, the finest meshes that take under that share of the case's work.
 

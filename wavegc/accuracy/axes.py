@@ -38,7 +38,7 @@ class Axis:
         """The fewest, with cells of `source_cell` or less at the sources. None if too many."""
         crossings = degree * _SPACINGS / self.misfits.setting.dominant
         if degree not in self._tables:
-            causes = self.misfits.by_cause(degree, crossings, self.roughness)
+            causes = self.misfits.by_cause(degree, crossings, self.roughness, self.number)
             self._tables[degree] = np.linalg.norm(list(causes.values()), axis=0)
         crossing = largest_within(budget, crossings, self._tables[degree])
         places, numbers = self._cell_numbers(crossing, source_cell)

@@ -85,13 +85,20 @@ class Roughness:
     in_jumps: float = 0.0  # the share of it that lies in a few interfaces
 
     def error(
-        self, degree: int, crossing: Array, omega: Array, travel: float, at_stations: float
+        self,
+        degree: int,
+        crossing: Array,
+        omega: Array,
+        travel: float,
+        at_stations: float,
+        gain: float,
     ) -> Array:
         """[crossing, omega], for waves that are under way for the time `travel`.
 
         The part of the model that the cells miss would have scattered the waves, by Born's
         approximation, and in second order it would have delayed them. It would also have left
         ripples in the field, which count where the material is rough `at_stations`.
+        Weak traces make what is scattered back count by a `gain`.
         """
         missed, barely_held = (
             np.minimum(2 * unresolved(held, crossing[:, None] * self.wavenumbers), 1) ** 2
@@ -102,10 +109,11 @@ class Roughness:
         # A reflection is the product of two waves, which the nodes alias onto the degree below.
         variance = (barely_held @ (self.inertia + self.modulus))[:, None]
         aliased = np.minimum(unresolved(degree, 2 * kh), 1)
-        scattered = 0.08 * np.sqrt(cycles * kh * variance) * aliased
+        scattered = 0.04 * max(gain, 2) * np.sqrt(cycles * kh * variance) * aliased
         # A wave that runs along an interface meets more of it than its share of the volume.
         q = kh / (2 * degree)
         delayed = cycles * ((0.2 + 0.8 * jumps) * modulus + (0.2 * q + 0.06 * jumps) * q * inertia)
+        delayed *= max(gain / 1.4, 1)
         ratios = np.minimum(omega / self.wavenumbers[:, None], 1) ** 2
         weights = 0.2 * self.modulus[:, None] * ratios + 3 * self.inertia[:, None] * ratios**2
         return np.asarray(np.hypot(scattered, delayed + at_stations * np.sqrt(missed @ weights)))

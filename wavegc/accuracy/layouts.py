@@ -200,7 +200,10 @@ def _with_misfit(
     source_cell: float,
 ) -> CellLayout:
     """From the crossing time and the roughness along each axis, of which the worst counts."""
-    found = (misfits.by_cause(layout.degree, np.array([time]), rough) for time, rough in along)
+    found = (
+        misfits.by_cause(layout.degree, np.array([time]), rough, axis)
+        for axis, (time, rough) in enumerate(along)
+    )
     worst = max(found, key=lambda causes: float(np.linalg.norm(list(causes.values()))))
     worst["near field"] = misfits.near_field(layout.degree, np.array([source_cell]))
     causes = tuple((cause, float(part[0])) for cause, part in worst.items())
@@ -228,7 +231,7 @@ def _on_a_gmsh_mesh(misfits: SpaceMisfits, budget: float) -> Iterator[CellLayout
     is_fixed = "refine" in mesh.model_fields_set or not setting.case.accuracy
     for refine in [mesh.refine] if is_fixed else range(6 - setting.dim):
         parts, serves = 2**refine, False
-        along = [(crossing / parts, one) for one in roughnesses or [None]]
+        along = [(crossing / parts, one) for one in roughnesses or [None] * setting.dim]
         for degree in _degrees(setting, _DEGREES_ON_GIVEN_CELLS):
             step = 2 / (top_frequency(degree) * rate * parts)
             nodes = len(edges) * (degree * parts) ** setting.dim

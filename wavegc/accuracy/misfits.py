@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from wavegc.arrays import Array
 
 _RAYLEIGH = 1.12  # by which a surface wave is shorter than a shear wave
 _SCHOLTE = 1.25  # the same for one along a sea floor, and the slower of the waves beside it
+_BACKSCATTER = 1.5  # what cells reflect, over their error at points
 _SIMPLEX = 1.35  # by which a simplex acts larger than a square or cube with its edges
 
 
@@ -29,20 +31,23 @@ class SpaceMisfits:
         return cls(setting, setting.spectra, lumped)
 
     def by_cause(
-        self, degree: int, crossing: Array, roughness: estimates.Roughness | None
+        self, degree: int, crossing: Array, roughness: estimates.Roughness | None, axis: int
     ) -> dict[str, Array]:
         """The misfit for each time that a wave may take over a cell, for the worst spectrum."""
         setting = self.setting
         causes: dict[str, list[Array]] = {"dispersion": [], "sampling": [], "roughness": []}
-        for spectrum, travel in zip(self.spectra, self._travels, strict=True):
-            omega = spectrum.omega
+        for spectrum, (travel, gains) in zip(self.spectra, self._paths, strict=True):
+            omega, gain = spectrum.omega, gains[axis]
             kh = crossing[:, None] * omega * self._stretch
             drift = omega * travel * estimates.dispersion(degree, kh, self.lumped)
             causes["dispersion"].append(spectrum.misfit(drift * self._shear_factor))
             local = estimates.at_points(degree, kh, setting.has_couples)
-            causes["sampling"].append(spectrum.misfit(local * self._shear_factor**0.5))
+            local *= math.hypot(1, _BACKSCATTER * gain) * self._shear_factor**0.5
+            causes["sampling"].append(spectrum.misfit(local))
             if roughness is not None:
-                rough = roughness.error(degree, crossing, omega, travel, self._rough_at_stations)
+                rough = roughness.error(
+                    degree, crossing, omega, travel, self._rough_at_stations, gain
+                )
                 causes["roughness"].append(spectrum.misfit(rough))
         return {cause: np.max(found, axis=0) for cause, found in causes.items() if found}
 
@@ -66,8 +71,10 @@ class SpaceMisfits:
         return finite[:: len(finite) // 256 + 1]
 
     @cached_property
-    def _travels(self) -> list[float]:
-        return [Rays.of(self.setting, spectrum).travel for spectrum in self.spectra]
+    def _paths(self) -> list[tuple[float, list[float]]]:
+        """For each spectrum, the travel time and the gain of backscatter along each axis."""
+        axes, rays = range(self.setting.dim), (Rays.of(self.setting, one) for one in self.spectra)
+        return [(one.travel, [one.backscatter_gain(axis) for axis in axes]) for one in rays]
 
     @cached_property
     def _rough_at_stations(self) -> float:

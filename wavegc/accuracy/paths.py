@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array
 
 _MOST_RAYS = 256
+_STEEPNESS = 6  # The cells' errors grow as this power of the wavenumber across them, or faster.
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,22 @@ class Rays:
                     ghost = (2 * self._wavenumber * depths).clip(0.03, 1).prod(axis=0)
                 echo = echo * ghost
         return np.asarray(echo / np.linalg.norm(direct))
+
+    def backscatter_gain(self, axis: int) -> float:
+        """The misfit if all the waves that run steeply along an axis were to come back.
+
+        It exceeds 1 where a ghost leaves little of the direct waves, and few true reflections.
+        """
+        setting, gain = self.setting, 0.0
+        for side in 2 * axis, 2 * axis + 1:
+            if setting.sides[side].type in OPEN and setting.sides[side ^ 1].type == "dirichlet":
+                paths = self._mirrored(side) - self.starts
+                cosines = np.abs(paths[:, axis]) / np.linalg.norm(paths, axis=1).clip(min=1e-300)
+                gain = float(np.linalg.norm(self.echoes(side) * cosines**_STEEPNESS))
+        if gain and setting.profiles:
+            reflectivity = setting.profiles[axis].reflectivity(self.spectrum.dominant)
+            gain /= math.hypot(1, gain * reflectivity)
+        return gain
 
     @property
     def _wavenumber(self) -> float:

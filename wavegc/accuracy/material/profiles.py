@@ -82,6 +82,13 @@ class Profile:
         means = (sums[2 * half + 1 :] - sums[:count]) / (2 * half + 1)
         return np.asarray(np.mean(means ** (POWER // 2), axis=1) ** (1 / POWER) / least)
 
+    def reflectivity(self, omega: float) -> float:
+        """Roughly the strongest reflection, from the speed's change over a quarter wavelength."""
+        logs = np.log(self.speeds.slowest)
+        lag = np.pi / 2 * self.speeds.slowest.min() / omega / np.ptp(self.ends) * len(logs)
+        lag = int(np.clip(lag, 1, len(logs)))
+        return 0.35 * float(np.abs(logs[lag:] - logs[:-lag]).max(axis=0, initial=0).mean())
+
     @cached_property
     def top_speed(self) -> Array:
         """The highest speed [sample] on any line."""

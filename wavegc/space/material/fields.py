@@ -93,7 +93,7 @@ class MaterialField:
             indices = np.indices(samples.shape).reshape(len(axes), -1).T + [w.start for w in window]
             grid.require_valid(samples.ravel(), indices, self._positive)
         grows = np.greater([len(x) for x in axes], samples.shape)  # Those that shrink go first.
-        for axis in sorted(reversed(range(len(axes))), key=grows.item):
+        for axis in sorted(range(len(axes)), key=lambda axis: (grows[axis], -axis)):
             samples = along_axis(weights[axis], samples, axis)
         return samples
 

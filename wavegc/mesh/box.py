@@ -55,7 +55,8 @@ def bisect(block: Indices, parts: int) -> list[Indices]:
     if parts == 1:
         return [block]
     extent = block[1] - block[0]
-    axis, first_parts = np.argmax(extent), parts // 2
+    # The kernels' vectors run along x, so a cut across it costs a little more.
+    axis, first_parts = np.argmax(extent * [0.9, 1, 1][: len(extent)]), parts // 2
     first, second = block.copy(), block.copy()
     cut = block[0, axis] + (extent[axis] * first_parts + parts // 2) // parts
     first[1, axis] = second[0, axis] = cut

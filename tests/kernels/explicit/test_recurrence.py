@@ -71,7 +71,7 @@ def compare(sample, real=np.float64):
 )
 def test_a_box_needs_no_indices_however_it_is_deformed(sample):
     call = compare(sample)._call
-    assert call.listed_count == call.interface_count == 1  # for the cells at the driven node
+    assert call.listed_count == 0
 
 
 @pytest.mark.parametrize("sample", SAMPLES[:1], ids=str)
@@ -83,7 +83,7 @@ def test_single_precision(sample):
 def test_listed_cells(sample, monkeypatch):
     monkeypatch.setattr(placement, "lattice_positions", lambda nodes: (np.ones(1), None))
     call = compare(sample)._call
-    assert call.listed_count > call.interface_count
+    assert call.listed_count > call.interface_count > 0
 
 
 @pytest.mark.parametrize("simd", ["avx2", "baseline", "none"])

@@ -29,6 +29,7 @@ from wavegc.solvers.core.system import System
 from wavegc.solvers.explicit.stability import largest_eigenvalue
 from wavegc.solvers.explicit.update import driven_nodes, node_masses
 
+_EARLY = 16  # `Kind` in arguments.hpp
 _PATTERNS = 8  # of the noise in a cell
 
 
@@ -49,7 +50,7 @@ class CompiledStiffness:
         self.masses = self.vectors.by_slot(masses / self.mass_unit)  # 0 at the ghosts
         self._fixed = placement.slots[system.fixed[::components] // components]
 
-        # Cells at other ranks and at moving walls are listed, so that their forces come first.
+        # Cells at other ranks and at moving walls give their forces first.
         is_early = np.zeros(shared.total, dtype=bool)
         is_early[shared.nodes] = is_early[driven_nodes(system, components)] = True
         early = np.flatnonzero(is_early[cells.nodes].reshape(-1, cells.points).any(axis=1))
@@ -135,9 +136,9 @@ class CompiledStiffness:
     def _batch(self, early: Indices, lanes: int, real: Any) -> None:
         """Put the cells into batches, and compile for the kinds that occur on any rank."""
         cells, placement, kinds = self.cells, self.vectors.placement, self.cells.kinds()
-        swept = np.where(np.isin(placement.block_cells, early), EMPTY, placement.block_cells)
+        swept = placement.block_cells
         late = np.setdiff1d(np.arange(cells.count), np.append(swept, early))
-        first = in_batches(early, kinds, lanes)
+        first = in_batches(np.setdiff1d(early, swept), kinds, lanes)
         listed = np.vstack([first, in_batches(late, kinds, lanes)])
         batches, self._interface_count = np.vstack([swept, listed]), len(first)
         nodes = cells.nodes[np.where(listed == EMPTY, listed[:, :1], listed)]
@@ -153,6 +154,7 @@ class CompiledStiffness:
         self.filters = FilterVariables(cells, batches, kinds, separable, real)
         columns = kinds % STRETCHED, kinds // STRETCHED, starts, self.filters.starts
         self.records = np.stack(columns, axis=1)  # `BatchRecord` in arguments.hpp
+        self.records[: len(swept), 0] |= _EARLY * np.isin(swept, early).any(axis=1)
         everywhere = set().union(*self.comm.allgather(set(kinds.tolist())))
         with together(self.comm):
             self.kernel = compile_steps(cells, everywhere, separable, lanes, real)

@@ -7,7 +7,8 @@
 
 #include "../tensor.hpp"
 
-enum Kind { has_cells = 1, is_curved = 2, is_varying = 4, is_damped = 8 };
+// An early block has cells at another rank or at a moving wall, whose forces are needed first.
+enum Kind { has_cells = 1, is_curved = 2, is_varying = 4, is_damped = 8, is_early = 16 };
 
 // A block is skipped until the field in it, or in a neighbour, has exceeded a threshold.
 enum Activity : std::uint8_t { asleep, awake, reached };

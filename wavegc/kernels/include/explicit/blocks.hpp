@@ -1,4 +1,4 @@
-// One pass over the blocks, in which each one's cells give their force and its nodes take their step.
+// One pass over the blocks: each one's cells give their force, and its nodes take their step.
 //
 // Blocks are visited in rising order. So by a block's turn, the cells below it have read its old
 // values and added their forces to its momentum.
@@ -28,23 +28,25 @@ public:
         }
     }
 
-    void operator()() const {
+    // The `early` pass only collects the early blocks' forces. The other one does all the rest.
+    void operator()(bool early) const {
         Vec carried[Nodes::lines][components];
         bool carries = false;
         for (std::int64_t block = 0; block < call.block_count; ++block) {
-            if (call.activity[block] == asleep) {
+            const BatchRecord& batch = call.blocks[block];
+            const bool has_force = batch.kind & has_cells && early == bool(batch.kind & is_early);
+            if (call.activity[block] == asleep || (early && !has_force && !carries)) {
                 carries = false;
                 continue;
             }
-            const BatchRecord& batch = call.blocks[block];
             const auto keep = reinterpret_cast<const Vec*>(call.keep) + block * nodes;
             const Nodes own{reinterpret_cast<Vec*>(call.u) + block * size,
                             reinterpret_cast<Vec*>(call.momentum) + block * size,
-                            starts, nodes, false, call.gain ? nodes : 0,
+                            starts, nodes, false, call.gain && !early ? nodes : 0,
                             reinterpret_cast<const Vec*>(call.gain) + block * nodes,
                             batch.kind & is_damped ? keep : nullptr, carried,
                             MemoryVariables<S>::at(call.memory, block * size)};
-            if (batch.kind & has_cells) {
+            if (has_force) {
                 if (!carries) std::memset(carried, 0, sizeof carried);
                 cell_force<S>(call, batch, own);
             } else if (carries) {
@@ -53,8 +55,8 @@ public:
             } else {
                 drift(own);
             }
-            carries = batch.kind & has_cells;
-            if (call.activity[block] == awake) wake_neighbours_if_reached(block);
+            carries = has_force;
+            if (!early && call.activity[block] == awake) wake_neighbours_if_reached(block);
         }
     }
 

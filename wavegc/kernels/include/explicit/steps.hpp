@@ -26,13 +26,14 @@ public:
         for (std::int64_t step = 0, sample = 0; step < plan.steps; ++step) {
             if (step == plan.first_sample + sample * plan.stride) record(plan, sample++);
             plan.before();
+            if (boundary.sent_count || boundary.driven_count) sweep(true);
             listed_forces(0, call.interface_count);
             add_sources(plan.amplitudes + step * plan.terms);
             send_forces();
             for (std::int64_t i = 0; S::inertial && i < boundary.count; ++i)
                 BoundaryMemory<S>{call.memory}.note_decay(i, boundary.places[i]);
             listed_forces(call.interface_count, call.listed_count);
-            sweep();
+            sweep(false);
             update_boundary();
             plan.after();
         }
@@ -41,7 +42,7 @@ public:
     void add_forces() const {
         FlushDenormals flush;
         listed_forces(0, call.listed_count);
-        BlockSweep<S>{call}();
+        for (const bool early : {true, false}) BlockSweep<S>{call}(early);
     }
 
 private:
@@ -114,7 +115,8 @@ private:
         if (messages.count) messages.wait_all(messages.count, messages.requests, messages.statuses);
         for (std::int64_t node = 0; node < boundary.count; ++node) {
             Real force[components] = {}, increment[components];
-            for (auto at = boundary.share_starts[node]; at < boundary.share_starts[node + 1]; ++at) {
+            const std::int64_t* starts = boundary.share_starts + node;
+            for (auto at = starts[0]; at < starts[1]; ++at) {
                 UNROLL for (int c = 0; c < components; ++c)
                     force[c] += boundary.forces[boundary.shares[at] * components + c];
             }
@@ -141,8 +143,9 @@ private:
     }
 
     void record(const StepsToTake<Real>& plan, std::int64_t sample) const {
+        double* values = plan.samples + sample * call.receivers.count;
         for (std::int64_t row = 0; row < call.receivers.count; ++row)
-            plan.samples[sample * call.receivers.count + row] = row_times(call.receivers, row, call.u);
+            values[row] = row_times(call.receivers, row, call.u);
         const double* weights = plan.weights + sample * plan.sum_count;
         for (std::int64_t block = 0; plan.sum_count && block < call.block_count; ++block) {
             if (call.activity[block] == asleep) continue;

@@ -1,8 +1,8 @@
 // The force in hexahedra along the axes that each hold one isotropic solid, for an odd degree.
 //
 // Such a cell has three mirror planes. So its values split into eight symmetry classes, even or odd
-// along each axis, on which K acts apart. A class is small enough for the first-level cache, and its
-// matrices for the registers. A parity has a bit for each axis along which a part is odd.
+// along each axis, on which K acts apart. A class fits into the first-level cache, and its
+// matrices into the registers. A parity has a bit for each axis along which a part is odd.
 #pragma once
 
 #include "nodes.hpp"
@@ -58,8 +58,7 @@ public:
         ROLLED for (int c = 0; c < 3; ++c) {
             ROLLED for (int line = 0; line < half * half; ++line) split(nodes, c, line, parts[c]);
         }
-        ROLLED for (int parity = 0; parity < 8; ++parity)
-            one_class(parity, parts[0][parity ^ 1], parts[1][parity ^ 2], parts[2][parity ^ 4], nodes);
+        ROLLED for (int parity = 0; parity < 8; ++parity) one_class(parity, parts, nodes);
         ROLLED for (int c = 0; c < 3; ++c) {
             ROLLED for (int line = 0; line < half * half; ++line) join(nodes, c, line, parts[c]);
         }
@@ -112,43 +111,37 @@ private:
         }
     }
 
-    // The class in which the divergence has that parity.
-    INLINE void one_class(int parity, Vec* x, Vec* y, Vec* z, const BatchNodes<S>& nodes) const {
-        const int a = parity & 1, b = parity >> 1 & 1, c = parity >> 2;
-        Part xx, yy, zz, xy, xz, yz;
-        contract<0, false>(D[0][!a], x, xx);
-        nodes.template prefetch<96>(parity * 12 + 0);
-        contract<1, false>(D[1][!b], y, yy);
-        nodes.template prefetch<96>(parity * 12 + 1);
-        contract<2, false>(D[2][!c], z, zz);
-        nodes.template prefetch<96>(parity * 12 + 2);
-        contract<1, false>(D[1][b], x, xy), contract<0, true>(D[0][a], y, xy);
-        nodes.template prefetch<96>(parity * 12 + 3);
-        contract<2, false>(D[2][c], x, xz), contract<0, true>(D[0][a], z, xz);
-        nodes.template prefetch<96>(parity * 12 + 4);
-        contract<2, false>(D[2][c], y, yz), contract<1, true>(D[1][b], z, yz);
-        nodes.template prefetch<96>(parity * 12 + 5);
-        const Vec twice = mu + mu;
+    // The class in which the divergence has that parity. Strains are in Voigt's order.
+    INLINE void one_class(int parity, Part (&parts)[3][8], const BatchNodes<S>& nodes) const {
+        Part strain[6];
+        along<0, false>(parity, parts, strain, nodes);
+        along<1, false>(parity, parts, strain, nodes);
+        along<2, false>(parity, parts, strain, nodes);
         ROLLED for (int at = 0; at < size; ++at) {
-            const Vec pressure = lambda * (xx[at] + yy[at] + zz[at]);
-            for (Vec* normal : {xx, yy, zz}) normal[at] = pressure + twice * normal[at];
-            for (Vec* shear : {xy, xz, yz}) shear[at] *= mu;
+            const Vec pressure = lambda * (strain[0][at] + strain[1][at] + strain[2][at]);
+            UNROLL for (int k = 0; k < 6; ++k)
+                strain[k][at] = k < 3 ? pressure + (mu + mu) * strain[k][at] : mu * strain[k][at];
         }
-        contract<0, false>(Dt[0][!a], xx, x);
-        nodes.template prefetch<96>(parity * 12 + 6);
-        contract<1, false>(Dt[1][!b], yy, y);
-        nodes.template prefetch<96>(parity * 12 + 7);
-        contract<2, false>(Dt[2][!c], zz, z);
-        nodes.template prefetch<96>(parity * 12 + 8);
-        contract<1, true>(Dt[1][b], xy, x), contract<0, true>(Dt[0][a], xy, y);
-        nodes.template prefetch<96>(parity * 12 + 9);
-        contract<2, true>(Dt[2][c], xz, x), contract<0, true>(Dt[0][a], xz, z);
-        nodes.template prefetch<96>(parity * 12 + 10);
-        contract<2, true>(Dt[2][c], yz, y), contract<1, true>(Dt[1][b], yz, z);
-        nodes.template prefetch<96>(parity * 12 + 11);
+        along<0, true>(parity, parts, strain, nodes);
+        along<1, true>(parity, parts, strain, nodes);
+        along<2, true>(parity, parts, strain, nodes);
     }
 
-    // out = A in, or out += A in, along each line of an axis. One copy serves all the classes, since
+    // One axis's terms of the strains, or on the way `back` of the stresses' forces.
+    template <int axis, bool back>
+    INLINE void along(int parity, Part (&parts)[3][8], Part (&strain)[6],
+                      const BatchNodes<S>& nodes) const {
+        UNROLL for (int c = 0; c < 3; ++c) {
+            const int own = parity ^ 1 << c, odd = own >> axis & 1;
+            Vec *u = parts[c][own], *e = strain[c == axis ? c : 6 - c - axis];
+            if constexpr (back) contract<axis, (axis > 0)>(Dt[axis][odd], e, u);
+            else if (c < axis) contract<axis, true>(D[axis][odd], u, e);
+            else contract<axis, false>(D[axis][odd], u, e);
+            nodes.template prefetch<144>(parity * 18 + back * 9 + axis * 3 + c);
+        }
+    }
+
+    // out = A in, or out += A in, along each line of an axis. One copy serves all classes, since
     // more code than the processor keeps decoded would halve the speed.
     template <int axis, bool add>
     __attribute__((noinline)) static void contract(const Matrix& matrix, const Vec* __restrict in,

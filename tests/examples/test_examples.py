@@ -54,12 +54,13 @@ def test_hill(tmp_path):
 
 @pytest.mark.slow
 def test_marine(tmp_path):
+    """The surface's ghost cancels the direct wave, so the floor's echo is the largest arrival."""
     case, traces = run_small("marine", tmp_path, time__end=1.2, source__0__frequency=3)
     (source,) = case.sources
-    periods = (traces.time - source.delay - 200 / 1500) * source.frequency
+    periods = (traces.time - source.delay - np.hypot(200, 2 * 241) / 1500) * source.frequency
     size = np.abs(traces.p[:, 0])
     assert abs(periods[size.argmax()]) < 0.5
-    assert size[periods < -1.6].max() < 0.05 * size.max()
+    assert size[periods < -2.2].max() < 0.05 * size.max()
 
 
 def test_room(tmp_path):

@@ -228,7 +228,9 @@ class _OpenSide:
 
 def _dangers(setting: Setting, beside: Indices, axis: int) -> tuple[float | None, Hazards]:
     """As the layer itself will find them, from the material at some of the survey's points."""
-    if not setting.is_elastic:
+    if setting.material.has_fluid:
+        beside = beside[~setting.material.is_fluid(setting.material.values["vs"][beside])]
+    if not (setting.is_elastic and len(beside)):
         return None, Hazards()
     values = {key: one[beside] for key, one in setting.material.values.items()}
     medium = setting.material.equation.medium(values, setting.dim)

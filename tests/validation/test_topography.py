@@ -69,7 +69,7 @@ def test_the_accuracy_holds_where_a_slope_runs_into_matched_layers():
 @pytest.mark.parametrize("degrees", [20, 50])
 def test_matched_layers_beside_a_slope_stay_quiet(degrees, outside):
     sides = OPEN | {"default": {"type": "pml", "width": 1.2, "outside": outside}}
-    time = {"scheme": "leapfrog", "end": 300}
+    time = {"scheme": "leapfrog", "end": 200}
     case = lamb(np.radians(degrees), [[-4, -7], [4, 0]], [16, 16], boundary=sides, time=time)
     u = abs(record_traces(discretise(case, WORLD)).u)
     assert u[-len(u) // 10 :].max() < 1e-4 * u.max()

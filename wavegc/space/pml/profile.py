@@ -41,12 +41,20 @@ def guide_share(
     """How much of `GUIDE_FRICTION` an elastic layer needs, from 0 to 1.
 
     `contrast` is the square root of the largest ratio in the layer between two densities, or two
-    values of one modulus. `between_walls` says that two reflecting sides face each other in it.
+    values of one modulus. `between_walls` is 1 if two reflecting sides face each other in it.
     `anisotropy` is the logarithm of its degree.
     """
     layered = (np.log(contrast) / log(HIGH_CONTRAST)) ** 2
     layered = layered + (np.asarray(anisotropy) / log(STRONG_ANISOTROPY)) ** 8
     return np.asarray(np.minimum(layered + PLATE_SHARE * np.asarray(between_walls), 1))
+
+
+def slope_as_plate(slope: ArrayLike) -> Array:
+    """The `between_walls` that a free surface is worth, if it runs through a layer at a slope.
+
+    It feeds long waves that grow there. Shares of 0.1 at 30° and 0.25 at 50° were enough.
+    """
+    return np.asarray(np.minimum(0.25 / PLATE_SHARE * np.asarray(slope), 1))
 
 
 def least_guide_share(largest: float, degree: int) -> float:

@@ -11,11 +11,13 @@ from wavegc.collective import together
 from wavegc.errors import InputError
 from wavegc.mesh.domain import Domain
 from wavegc.space.boundaries import boundary_sides, ids_of
+from wavegc.space.pml.profile import slope_as_plate
 from wavegc.space.quadrature.reference import Quadrature
 from wavegc.space.quadrature.sampler import Sampler
 
 FLAT = 1e-9  # of the mesh's size: a facet this near to a side of the bounding box lies in it
 _FACING = 0.7  # a facet faces along an axis if its normal is within 45 degrees of it
+_SLOPING = 0.02, 0.99  # sines: a facet beyond these runs straight through a layer, or ends it
 
 
 def stated_layers(case: Case, domain: Domain, sampler: Sampler) -> tuple[Array, Array]:
@@ -59,17 +61,24 @@ def depths_in_layers(points: Array, bounds: Array, widths: Array) -> Array:
 
 
 def between_walls(case: Case, domain: Domain, sampler: Sampler, widths: Array) -> Array:
-    """Whether a layer holds reflecting facets that face opposite ways, as in a plate. Collective.
+    """How much the reflecting facets in each layer make it a guide, from 0 to 1. Collective.
 
-    Absorbing facets count too, since they reflect oblique waves.
+    Two that face opposite ways do so fully, as in a plate, and a sloping one in part. Absorbing
+    facets count too, since they reflect oblique waves.
     """
     walls = ids_of(boundary_sides(case, domain), "dirichlet", "neumann", "absorbing")
     dim = widths.shape[1]
     facing = np.zeros((2, dim, 2, dim))  # [sense, direction of the normal, side, axis]
+    slopes = np.zeros_like(widths)
     for batch in sampler.facets(Quadrature.gauss(2), walls):
         inside = depths_in_layers(batch.points, domain.bounds, widths) > 0
         normals = np.broadcast_to(batch.normals, (dim, *inside.shape[:2]))
         facing += np.tensordot(1.0 * (np.array([normals, -normals]) > _FACING), inside, 2)
+        sines = np.abs(np.moveaxis(normals, 0, -1))[:, :, None] * inside
+        sines = (sines * ((_SLOPING[0] < sines) & (sines < _SLOPING[1]))).max(axis=(0, 1))
+        slopes = np.maximum(slopes, np.tan(np.arcsin(sines)))
+    sampler.mesh.comm.Allreduce(MPI.IN_PLACE, slopes, op=MPI.MAX)
     sampler.mesh.comm.Allreduce(MPI.IN_PLACE, facing)
     along_side = ~np.eye(dim, dtype=bool)[:, None]
-    return np.asarray((facing.all(axis=0) & along_side).any(axis=0))
+    is_plate = (facing.all(axis=0) & along_side).any(axis=0)
+    return np.asarray(np.maximum(is_plate, slope_as_plate(slopes)))

@@ -112,9 +112,6 @@ class Coupling(Protocol):
     @property
     def fluid_rows(self) -> slice: ...
 
-    def inflow(self, u: Vector) -> Vector:
-        """The force with which the solid's displacement acts on the fluid."""
-
     def solve_mass(self, force: Vector, values: Vector | None = None) -> Vector:
         """The acceleration, with the fluid's pressure on the solid and `values` in fixed rows."""
 

@@ -70,6 +70,7 @@ class FluidSolidCoupling:
         )
 
     def inflow(self, u: Vector) -> Vector:
+        """The force with which the solid's displacement acts on the fluid."""
         force, interface = np.zeros(self.operators.rows), self.interface
         self.split(force)[1][interface.fluid_rows] = interface.inflow(u[interface.solid_rows])
         return force

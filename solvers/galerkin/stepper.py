@@ -120,7 +120,7 @@ class Stepper:
                 rhs[part.rows] -= force_at_node(part, state.auxiliary.get(name), fields)
             values = boundary_values(system, t, order + 2)
             if coupling := system.coupling:
-                fields.append(coupling.solve_mass(rhs + coupling.inflow(fields[order]), values))
+                fields.append(coupling.solve_mass(rhs, values))
             else:
                 fields.append(solve_definite(operators, 1, 0, rhs, system.fixed, values))
         return replace(state, fields=dict(zip(names, fields, strict=True)))

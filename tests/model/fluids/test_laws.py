@@ -1,5 +1,6 @@
 """The interface conserves energy and keeps reciprocity, and the two kinds of scheme agree."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,18 @@ from tests.model.fluids.seas import (
 )
 from wavegc.run.in_memory import run_model
 from wavegc.solvers.core.system import energy
+from wavegc.solvers.galerkin.stepper import REFRESH_STEPS
 
 slow = pytest.mark.slow
 BOTH = ["leapfrog", pytest.param("galerkin", marks=slow)]
 
 # The gradient of exp(-r² / 0.2), around a point in the water just above the floor.
 BUMP = [f"-10 * ({x}) * exp(-5 * ((x - 1.5)^2 + (y - 0.2)^2))" for x in ("x - 1.5", "y - 0.2")]
+
+
+class Accelerations(list):
+    def add(self, slab):
+        self.append((slab.v(slab.start, 1), slab.v(slab.end, 1)))
 
 
 class Energies(list):
@@ -131,6 +138,16 @@ def test_leapfrog_agrees_with_galerkin_collocation(method):
     )
     for name, values in ours.recorded.items():
         assert distance(values, fine.recorded[name]) < 1e-4
+
+
+def test_the_acceleration_from_the_equation_is_that_which_the_steps_carry():
+    """It is taken afresh every 32 steps, and shapes the output between the nodes."""
+    time = GALERKIN | {"scheme": "cGP-C1(3)", "step": 0.08}
+    model, accelerations = model_of(sea(time=time)), Accelerations()
+    run_model(model, accelerations)
+    assert len(accelerations) > REFRESH_STEPS + 1
+    for (_, before), (after, _) in pairwise(accelerations[REFRESH_STEPS - 2 :]):
+        assert distance(after, before) < 1e-6
 
 
 def test_a_fluid_alone_is_the_acoustic_equation():

@@ -70,6 +70,16 @@ def test_leapfrog_agrees_with_galerkin_collocation_as_closely_as_q_is_held(
 
 
 @slow
+def test_they_agree_where_the_kernel_merges_a_single_term_with_u(tmp_path):
+    rock = {"vp": 1.1, "vs": "0.5 + x * y / 5", "qp": "25 + 5 * x", "qs": 20}
+    ours, fine = (
+        run(shot("elastic", t) | {"material": rock}, tmp_path / t["scheme"])
+        for t in (LEAPFROG | {"step": 0.004}, FINE)
+    )
+    assert distance(ours, fine) < 1e-3
+
+
+@slow
 @pytest.mark.parametrize("equation", ["acoustic", "scalar"])
 def test_from_initial_data_leapfrog_is_of_second_order(equation, tmp_path):
     data = {"initial": {"u": "sin(pi*x/2) * cos(pi*y)", "v": "3 * sin(3*pi*x/2)"}, "source": []}

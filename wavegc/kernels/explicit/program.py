@@ -84,6 +84,15 @@ def lane_count(values: int, real: Any) -> int:
     return max(1, int(width) // np.dtype(real).itemsize)
 
 
+def _has_even_shear(data: CellData) -> bool:
+    """Whether constant Q has one term, whose share of the shear modulus is constant in cells."""
+    if len(data.terms) != 1 or "shear" not in data.medium.stiffness:
+        return False
+    term, whole = (one.stiffness["shear"] for one in (data.terms[0], data.medium))
+    shares = term.values[term.numbers[: data.count]] / whole.values[whole.numbers[: data.count]]
+    return bool(np.ptp(shares, axis=tuple(range(1, shares.ndim))).max(initial=0) < 1e-12)
+
+
 def compile_steps(
     data: CellData, kinds: Iterable[int], separable: bool, lanes: int, real: Any
 ) -> ctypes.CDLL:
@@ -103,6 +112,7 @@ def compile_steps(
         "solids": len(solids.times) if solids else 0,
         "terms": solids.weights.shape[1] if solids else 0,
         "inertial": bool(solids and solids.target.is_compliance),
+        "even_shear": _has_even_shear(data),
         "fields": 1 + len(data.terms),
         "separable": separable,
         "variants": sum(1 << variant for variant in variants),

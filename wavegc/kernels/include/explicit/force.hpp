@@ -48,8 +48,12 @@ class CellForce {
     static constexpr bool is_uniform_solid = dim == 3 && n % 2 == 0 && S::isotropic && S::fields == 1 &&
                                              !(layer || curved || varying || S::reaction);
     // The fields are u and those of the terms of constant Q. Each has its own moduli.
-    static constexpr int fields = S::fields, inputs = fields * components;
-    static constexpr int all_moduli = fields * Material::moduli;
+    // Where μ₁ / μ₀ is one number in a cell, the stress of u and y is that of u + y μ₁ / μ₀, but for
+    // a multiple of div y. Then the cell works on that sum, and needs few of the slopes of y.
+    static constexpr bool merges = S::isotropic && S::fields == 2 && (S::even_shear || !varying) &&
+                                   !(layer || curved);
+    static constexpr int fields = merges ? 1 : S::fields, inputs = fields * components;
+    static constexpr int all_moduli = S::fields * Material::moduli;
     using Values = Vec[inputs][points];
     using Nodes = Line<Vec, n>;
     using Filters = std::conditional_t<by_lines, LineFilters<S>,
@@ -64,6 +68,7 @@ class CellForce {
     const Vec *geometry, *moduli, *reaction;
     const Filters filters;
     const BatchNodes<S> nodes;
+    Vec shear_ratio, *dilation;  // μ₁ / μ₀ and div y, if the fields are merged
 
 public:
     INLINE CellForce(const StepArguments<Real>& call, const BatchRecord& batch, BatchNodes<S> nodes)
@@ -75,14 +80,18 @@ public:
                   Real(call.alpha * call.half_step)),
           nodes(nodes) {}
 
-    INLINE void operator()() const {
+    INLINE void operator()() {
         Values force;
         if constexpr (S::laplacian && !curved && !by_points) {
             laplacian<dim - 1>(force[0]);
         } else if constexpr (is_uniform_solid) {
             UniformSolid<S>(geometry, moduli[0], moduli[1])(nodes);
         } else {
-            Vec* slopes[dim];
+            Vec *slopes[dim], divergence[merges ? points : 1];
+            if constexpr (merges) {
+                shear_ratio = moduli[3] / (moduli[1] != 0 ? moduli[1] : Vec{} + 1);  // for empty lanes
+                add_slopes_of_term<0>(dilation = divergence);
+            }
             slice<0>(force, slopes, 0);
         }
     }
@@ -159,6 +168,31 @@ private:
         }
     }
 
+    // div y, from this axis on.
+    template <int axis>
+    INLINE void add_slopes_of_term(Vec* sum) const {
+        constexpr int step = stride(axis);
+        const BatchNodes<S> term = nodes.field(1);
+        ROLLED for (int line = 0; line < points / n; ++line) {
+            const int first = line / step * step * n + line % step;
+            const Nodes y = D * (axis ? term.template across<step>(axis, first % stride(0), first / stride(0))
+                                      : term.along_x(0, line));
+            UNROLL for (int i = 0, at = first; i < n; ++i, at += step)
+                sum[at] = axis ? sum[at] + geometry[axis] * y.at[i] : geometry[axis] * y.at[i];
+        }
+        if constexpr (axis < dim - 1) add_slopes_of_term<axis + 1>(sum);
+    }
+
+    INLINE Nodes input_along_x(int field, int c, int line) const {
+        Nodes x = nodes.field(field).along_x(c, line);
+        if constexpr (merges) {
+            const Nodes y = nodes.field(1).along_x(c, line);
+            UNROLL for (int i = 0; i < n; ++i)
+                x.at[i] += shear_ratio * y.at[i];
+        }
+        return x;
+    }
+
     // Any law on any cell. This works on the cell, then on each of its planes, then on each of
     // their lines, and holds the slopes along one more axis at each level, so that they stay in the
     // cache. slopes[a] points to those along axis a at the point `first`. The values in u become
@@ -171,7 +205,7 @@ private:
         for_lines<step>(first, [&](int line, int inner, int c) {
             UNROLL for (int f = 0, k = c; f < fields; ++f, k += components) {
                 Vec* values = u[k] + first + inner;
-                const Nodes x = axis ? Nodes::template read<step>(values) : nodes.field(f).along_x(c, line);
+                const Nodes x = axis ? Nodes::template read<step>(values) : input_along_x(f, c, line);
                 Nodes y = D * x;
                 filter(axis, slope_slot(f), line, c, y);
                 UNROLL for (int i = 0; i < n; ++i) {
@@ -233,6 +267,7 @@ private:
 
     // Constant moduli lack the point's weight. It goes to them, or to the flux if they are many.
     static constexpr bool weighs_flux = !varying && all_moduli > (curved ? dim * dim : dim);
+    static_assert(!merges || varying || weighs_flux);
 
     INLINE void flux_of(int field, int point, const Vec* P, Vec* const (&slopes)[dim],
                         Vec (&gradient)[components][dim]) const {
@@ -249,6 +284,11 @@ private:
         }
         if constexpr (by_points) filters.divide_gradient(field, point, gradient);
         Material::flux(modulus, gradient);
+        if constexpr (merges) {
+            const Vec rest = (own[2] - shear_ratio * own[0]) * dilation[point];
+            UNROLL for (int c = 0; c < components; ++c)
+                gradient[c][c] += rest;
+        }
     }
 };
 

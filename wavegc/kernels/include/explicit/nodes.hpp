@@ -107,17 +107,17 @@ struct BatchNodes {
 
     // Fetches one piece of what the next block will be the first to touch: its neighbour along z,
     // and a face of that one's neighbour along y. The kernels spread these calls over their work.
-    // In 2D a block is small, and the processor does as well by itself.
+    // In 2D a block is small, and the processor does as well by itself, but for constant Q.
     template <int pieces>
     INLINE void prefetch(int piece) const {
+        if constexpr (S::solids > 0) {
+            fetch<S::solids * size, pieces>(memory.z + (dim == 2) * S::solids * size, piece);
+            fetch<size, pieces>(memory.of_terms + starts[p] + 2 * size, piece);
+        }
         if constexpr (dim == 3) {
             fetch<size, pieces>(u + starts[p] + 2 * size, piece);
             fetch<size, pieces>(momentum + starts[p] + size, piece);
             fetch<nodes, pieces>(gain + nodes, piece);
-            if constexpr (S::solids > 0) {
-                fetch<S::solids * size, pieces>(memory.z, piece);
-                fetch<size, pieces>(memory.of_terms + starts[p] + 2 * size, piece);
-            }
             const std::ptrdiff_t face = starts[lines - 1] + piece % components * nodes;
             fetch<nodes / p, pieces / components>(u + face + 2 * size, piece / components);
             fetch<nodes / p, pieces / components>(momentum + face + size, piece / components);

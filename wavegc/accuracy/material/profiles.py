@@ -54,7 +54,7 @@ class Profile:
             along = np.moveaxis(lattice + np.zeros((1,) * dim), axis, 0)
             return along.reshape(len(along), -1)
 
-        speeds = WaveSpeeds.of(equation, values, dim)
+        speeds = WaveSpeeds.of(equation, values, dim).dispersed(material.case, material.box, values)
         return cls(
             box[:, axis],
             WaveSpeeds(by_line(speeds.slowest), by_line(speeds.fastest)),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from wavegc.accuracy.material.levelled import LayeredField, LevelledBox
+from wavegc.accuracy.material.losses import speed_factors
 from wavegc.arrays import Array, Indices
 from wavegc.case.schema import Case
 from wavegc.errors import InputError
@@ -34,6 +35,13 @@ class WaveSpeeds:
     def of(cls, equation: Equation, values: Mapping[str, Array], dim: int) -> WaveSpeeds:
         """From the keys of [material]. Every choice takes its speeds from here."""
         return cls(*np.broadcast_arrays(*equation.speed_range(values, dim)))
+
+    def dispersed(self, case: Case, box: Array, values: Mapping[str, Array]) -> WaveSpeeds:
+        """With what constant Q does to them."""
+        if not (case.material.has_q and self.slowest.size):
+            return self
+        slow, fast = speed_factors(case, box, values, float(self.slowest.min()))
+        return WaveSpeeds(*np.broadcast_arrays(slow * self.slowest, fast * self.fastest))
 
 
 @dataclass(frozen=True)
@@ -150,7 +158,9 @@ class MaterialSurvey:
     def _speeds(self, values: dict[str, Array], points: Array) -> WaveSpeeds:
         if self.equation.phase_speeds:  # They exist only if the stiffness is positive definite.
             checked_medium(self.equation, values, list(points.T))
-        return WaveSpeeds.of(self.equation, values, points.shape[1])
+        return WaveSpeeds.of(self.equation, values, points.shape[1]).dispersed(
+            self.case, self.box, values
+        )
 
     def _field(self, name: str, group: int | None) -> MaterialField:
         material, named = self.case.material, self.gmsh.groups.cells if self.gmsh else {}

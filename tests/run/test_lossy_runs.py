@@ -50,13 +50,14 @@ def distance(first, second):
     return max(np.linalg.norm(ours[k] - theirs[k]) / np.linalg.norm(theirs[k]) for k in theirs)
 
 
+@slow
 @pytest.mark.parametrize(
     ("equation", "tables"),
     [
         ("acoustic", {"boundary": {"xmin": {"type": "dirichlet", "value": "exp(-90*(t-0.5)^2)"}}}),
-        pytest.param("scalar", {}, marks=slow),
-        pytest.param("elastic", {}, marks=slow),
-        pytest.param("elastic", {"mesh": {"top": "1 + 0.1 * sin(5 * x)"}}, marks=slow),
+        ("scalar", {}),
+        ("elastic", {}),
+        ("elastic", {"mesh": {"top": "1 + 0.1 * sin(5 * x)"}}),
     ],
 )
 def test_leapfrog_agrees_with_galerkin_collocation_as_closely_as_q_is_held(

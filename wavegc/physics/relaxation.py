@@ -16,7 +16,6 @@ exactly, and a range of them closely.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -171,13 +170,14 @@ def _fit(target: ConstantQ, solids: int, terms: int) -> LinearSolids:
     )
     projection = np.linalg.pinv(_real_rows(target, basis), rcond=1e-13)
 
-    def coefficient(row: Floats) -> Callable[[Floats], list[float]]:
-        return lambda xs: [
-            row @ _real_rows(target, (target.factor(x)[:, None] - 1) / x)[:, 0] for x in xs
-        ]
+    def coefficient(losses: Any, row: Floats) -> Any:
+        changes = np.array([(target.factor(x) - 1) / x for x in losses]).T
+        return row @ _real_rows(target, changes)
 
     domain = 0, target.losses[1]
-    series = (Chebyshev.interpolate(coefficient(row), _SERIES_DEGREE, domain) for row in projection)
+    series = (
+        Chebyshev.interpolate(coefficient, _SERIES_DEGREE, domain, (row,)) for row in projection
+    )
     return LinearSolids(target, times, weights, tuple(series))
 
 

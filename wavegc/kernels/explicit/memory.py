@@ -67,9 +67,10 @@ class RelaxingStiffness:
     def restore(self, stored: Array | None) -> None:
         """None is rest."""
         self._variables[:] = 0
-        for number in range(0 if stored is None else len(self._rates)):
-            z = self._vectors.of_rows(self._storage.field(stored, number), self._units[number])
-            self._variables[:, number] = z.reshape(-1, self._lanes)
+        if stored is not None:
+            for number, unit in enumerate(self._units):
+                z = self._vectors.of_rows(self._storage.field(stored, number), unit)
+                self._variables[:, number] = z.reshape(-1, self._lanes)
         self._restore_terms()
 
     def static_force(self, u: Values) -> Values:
@@ -104,15 +105,13 @@ class RelaxingInertia(RelaxingStiffness):
     def __init__(self, K: CompiledStiffness, attenuation: Attenuation, step: float) -> None:
         super().__init__(K, attenuation, step)
         sampler, rule = Sampler(K.space), Quadrature.lobatto(len(K.cells.line.nodes))
-        self._masses: Array = np.array(
-            [
-                sampler.assemble(
-                    sampler.cells(rule),
-                    lambda b, m=term.inertia: b.against_basis([b.coefficient(m)]),
-                )
-                for term in attenuation.terms
-            ]
-        )
+
+        def lumped(inertia: object) -> Vector:
+            return sampler.assemble(
+                sampler.cells(rule), lambda batch: batch.against_basis([batch.coefficient(inertia)])
+            )
+
+        self._masses: Array = np.array([lumped(term.inertia) for term in attenuation.terms])
         self._masses /= step**2
         self._arrays["weights"] *= (1 - self._rates)[:, None]
 

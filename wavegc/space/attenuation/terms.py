@@ -111,7 +111,7 @@ def _positive_between_nodes(
     rule = form_rule(sampler.space, lumped=False, varying=True)
     totals = [sum(each) for each in zip(*(term.coefficients() for term in terms), strict=True)]
     changes = [
-        (positive_between_nodes(total.clip(min=0), space, rule) - total) / len(terms)
+        (positive_between_nodes(np.maximum(total, 0), space, rule) - total) / len(terms)
         for total in totals
     ]
 

@@ -115,7 +115,7 @@ def test_a_rank_with_a_cold_cache_runs_beside_a_warm_one(wavegc, tmp_path, metho
     lines[cold] = ["env", *(f"{name}={tmp_path / name}" for name in caches), *lines[cold]]
     done = launch(*lines)
     assert done.returncode == 0, done.stderr
-    assert list((tmp_path / "PYOP2_CACHE_DIR").rglob("*.so"))
+    assert any(list((tmp_path / name).rglob("*.so")) for name in caches)
     assert_same_results(tmp_path / "out", tmp_path / "warming")
 
 

@@ -84,6 +84,26 @@ def test_shallow_stations_whose_ghosts_leave_little_of_the_direct_wave(speed, ac
     assert misfit(found, truth) <= accuracy
 
 
+@pytest.mark.slow
+def test_the_strong_layers_of_a_high_accuracy_fall_quiet_in_a_solid():
+    tables = {
+        "equation": "elastic",
+        "accuracy": 3e-5,
+        "mesh": {"box": [[0, -1389], [1500, 0]], "cells": [20, 19]},
+        "space": {"degree": 6},
+        "time": {"end": 7},
+        "material": {"vp": 3617, "vs": 2000},
+        "boundary": {
+            "default": {"type": "pml", "outside": True, "width": 438, "reflection": 3e-13},
+            "ymax": "neumann",
+        },
+        "source": [{"position": [600, -30], "frequency": 10, "direction": [1, 2]}],
+        "receivers": {"positions": [[0, -400]]},
+    }
+    traces, _ = traces_and_work(completed(tables))
+    assert np.abs(traces.u[traces.time > 6]).max() < 1e-4 * np.abs(traces.u).max()
+
+
 def cheaper_cases(tables, case, share):
     """At each of some degrees, the finest meshes that take under that share of the case's work.
 

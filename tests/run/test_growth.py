@@ -33,6 +33,7 @@ GALERKIN = "time.scheme=cGP(2)", "time.step=0.2", "solver.method=direct", "solve
 def _without_the_layers_cure(monkeypatch):
     monkeypatch.setattr(friction, "GUIDE_FRICTION", 0)
     monkeypatch.setattr(profile, "GUIDE_SHIFT", 0)
+    monkeypatch.setattr(profile, "STRONG_SHIFT", 0)
 
 
 @pytest.mark.usefixtures("_without_the_layers_cure")

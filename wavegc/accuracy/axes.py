@@ -57,6 +57,12 @@ class Axis:
             return fit.followed(self.number, faces, degree, budget)
         return fit.with_thin_rows(layered.levels, faces, degree, budget)
 
+    @property
+    def cuts_a_jump(self) -> bool:
+        """Whether a flat interface of no thickness lies between the breaks."""
+        lower, upper = self.misfits.setting.profiles[self.number].interfaces.T
+        return not np.isin(lower[lower == upper], self.breaks).all()
+
     def crossing(self, faces: Array) -> float:
         return float(np.diff(np.interp(faces, self.places, self.clock)).max())
 

@@ -14,7 +14,13 @@ from wavegc.accuracy.spectra import Spectrum
 from wavegc.arrays import Array, Indices, Values
 from wavegc.case.schema import Condition
 from wavegc.space.pml.hazards import Hazards
-from wavegc.space.pml.profile import POWER, guide_share, guide_shift, least_guide_share
+from wavegc.space.pml.profile import (
+    POWER,
+    guide_share,
+    guide_shift,
+    least_guide_share,
+    strong_shift,
+)
 from wavegc.space.pml.reflection import LayerEcho, slope_echo
 
 _COUNTS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32)  # of cells, to try in turn
@@ -83,7 +89,7 @@ def _thinnest(
         level = _thinnest([replace(side, slope=0.0) for side in sides], condition, degree, budget)
         most = max(level.cells, *(side.widest_for_slope for side in sides))
         counts = [count for count in counts if count <= most]
-    best = LayerChoice(0, 0.0, 0.0, math.inf)
+    tried: list[LayerChoice] = []
     for cells in (min(count, _COUNTS[-1]) for count in counts):
         least = min(side.nominal(cells, 0.7 * budget) for side in sides)
         strongest = _STRONGEST["scalar" if sides[0].guide_share is None else "elastic"]
@@ -93,13 +99,12 @@ def _thinnest(
         weakest = np.argmax(echoes <= max(budget, echoes.min()))
         reflection = float(f"{nominal[weakest]:.1e}")
         width = condition.width or float(f"{cells * size:.4g}")
-        layer = LayerChoice(cells, width, reflection, float(echoes[weakest]))
-        if 0.8 * best.echo < layer.echo < 8 * budget:  # It has come down to the mesh's own error.
+        tried.append(LayerChoice(cells, width, reflection, float(echoes[weakest])))
+        has_stalled = len(tried) > 1 and 0.8 * tried[-2].echo < tried[-1].echo < 1.5 * budget
+        if tried[-1].echo <= budget or has_stalled:
             break
-        best = layer if layer.echo < best.echo else best
-        if layer.echo <= budget:
-            break
-    return best
+    enough = 1.25 * min(layer.echo for layer in tried)
+    return next(layer for layer in tried if layer.echo <= enough)
 
 
 @dataclass(frozen=True)
@@ -186,7 +191,8 @@ class _OpenSide:
     def shift(self, cells: int, logs: ArrayLike) -> Array:
         """The layer's frequency shift, for each ln(1 / reflection)."""
         share = max((POWER + 1) * self.hazards.least_shift, guide_shift(self.guide_share or 0))
-        return np.asarray(np.maximum(share * np.divide(logs, 2 * cells), self.least_shift))
+        shares = np.maximum(share, (self.guide_share is not None) * strong_shift(logs))
+        return np.asarray(np.maximum(shares * np.divide(logs, 2 * cells), self.least_shift))
 
     def echo(self, degree: int, cells: int, nominal: Array, budget: float) -> Array:
         """The misfit for each nominal reflection."""

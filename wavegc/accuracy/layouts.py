@@ -130,7 +130,13 @@ def _on_a_box(options: list[list[Axis]], budget: float) -> CellLayout | None:
         for pairs in product(*divisions):
             axes, faces = zip(*pairs, strict=True)
             found.append((_box_layout(misfits.setting, degree, list(faces), budget), axes))
-    return _judged(*min(found, key=lambda one: one[0].updates)) if found else None
+    return _judged(*min(found, key=_price)) if found else None
+
+
+def _price(candidate: tuple[CellLayout, Sequence[Axis]]) -> float:
+    """Quadrature displaces a formula's jump inside a cell, so a face on it is worth some cost."""
+    layout, axes = candidate
+    return layout.updates * (2 if any(axis.cuts_a_jump for axis in axes) else 1)
 
 
 def _on_given_cells(misfits: SpaceMisfits, budget: float) -> Iterator[CellLayout]:

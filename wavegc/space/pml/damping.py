@@ -34,6 +34,7 @@ from wavegc.space.pml.profile import (
     guide_shift,
     mean_damping,
     ramp,
+    strong_shift,
 )
 from wavegc.space.pml.sides import between_walls, depths_in_layers, stated_layers
 from wavegc.space.quadrature.reference import Quadrature
@@ -111,6 +112,7 @@ def _fitted(part: MeshPart, widths: Array, stated: Array) -> LayerDamping:
     strengths = mean_damping(reflections, speeds, np.where(widths, widths, 1))
     alpha = speeds.min(where=speeds > 0, initial=np.inf) / np.ptp(bounds, axis=0).max()
     shifts = np.maximum((POWER + 1) * hazards.least_shift, guide_shift(shares))
+    shifts = np.maximum(shifts, case.physics.is_vector * strong_shift(-np.log(reflections)))
     alpha = max(alpha, (shifts * strengths).max())
     ratios = hazards.backward_ratio
     return LayerDamping(bounds, widths, strengths, shares, float(alpha), cells, ratios)

@@ -25,6 +25,7 @@ GUIDE_FRICTION, GUIDE_POWER = 0.25, 4
 PLATE_SHARE = 0.6
 HIGH_CONTRAST = 4.0  # fitted to random layered models: from here on, some need all that friction
 GUIDE_SHIFT = 0.12  # fitted likewise: with half of it, some layers of 8 cells or of degree 6 grow
+STRONG_SHIFT = 0.05  # see `strong_shift`
 
 # The same for the backward plane waves of an anisotropic solid, times their ratio of the speeds.
 BACKWARD_FRICTION = 2.5
@@ -72,6 +73,15 @@ def guide_shift(share: ArrayLike) -> Array:
     complex plane until they grow, whatever the friction, unless the shift limits its angle.
     """
     return np.asarray(GUIDE_SHIFT * np.sqrt(share))
+
+
+def strong_shift(logs: ArrayLike) -> Array:
+    """The least frequency shift of an elastic layer, over its mean damping, by ln(1 / reflection).
+
+    Where it damps more than by default, lumped cells have nearly static modes on their faces. These
+    grow at up to 0.04 of the mean damping less the shift, whatever the friction.
+    """
+    return np.asarray(STRONG_SHIFT * np.greater(logs, -1.001 * log(REFLECTION)))
 
 
 def lumped_friction(degree: int) -> float:

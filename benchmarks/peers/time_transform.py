@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import ceil
+from typing import Any
 
 import numpy as np
 from scipy.special import erf
@@ -36,7 +37,20 @@ class WarpedTime:
 
     def traces(self, recorded: Array) -> Array:
         """From [step, receiver] to [time, receiver], in the precision of `recorded`."""
-        interval, real = self.times[1], recorded.dtype
+        samples, cosines, sines, fade = self._spectral(recorded.dtype)
+        spectrum = (cosines @ recorded - 1j * (sines @ recorded)) * fade
+        return np.fft.irfft(spectrum, samples, axis=0)[: len(self.times)]
+
+    def transposed(self, values: Array) -> Array:
+        """The transpose of `traces`."""
+        samples, cosines, sines, fade = self._spectral(values.dtype)
+        spectrum = np.fft.rfft(values, samples, axis=0)[: len(fade)] * fade * (2 / samples)
+        spectrum[0] /= 2
+        return cosines.T @ spectrum.real.copy() - sines.T @ spectrum.imag.copy()
+
+    def _spectral(self, real: Any) -> tuple[int, Array, Array, Array]:
+        """The period in samples, the way from the steps to its spectrum, and that one's fade."""
+        interval = self.times[1]
         # The period leaves room for the high frequencies, which the transform delays.
         samples = 64 * ceil(1.5 * self.steps * self.tau / interval / 64)
         true = 2 * np.pi * np.fft.rfftfreq(samples, interval)
@@ -48,9 +62,7 @@ class WarpedTime:
         phase = (2 * np.pi * (turns - np.rint(turns))).astype(real)
         weights = np.full(self.steps, self.tau / interval, real)
         weights[-self.extra :] *= _taper(np.linspace(0, 1, self.extra + 2)[1:-1])
-        cosines, sines = ((wave(phase) * weights) @ recorded for wave in (np.cos, np.sin))
-        spectrum = (cosines - 1j * sines) * fade.astype(real)
-        return np.fft.irfft(spectrum, samples, axis=0)[: len(self.times)]
+        return samples, np.cos(phase) * weights, np.sin(phase) * weights, fade.astype(real)
 
 
 def _taper(x: Array) -> Array:

@@ -26,6 +26,11 @@ def misfit(traces: Array) -> float:
     return relative_error(traces[:, far], np.load(data_file(REFERENCE))[:, far].astype(float))
 
 
+def observed() -> Array:
+    """Data for a gradient: the reference, three samples late."""
+    return np.roll(np.load(data_file(REFERENCE)).astype(float), 3, axis=0)
+
+
 def speeds() -> Array:
     """The model's samples in m/s, [x, depth]."""
     return 1000.0 * np.fromfile(data_file(MODEL), "<f4").reshape(SHAPE)

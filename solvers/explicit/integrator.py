@@ -61,6 +61,7 @@ class ForwardSteps:
     transform: TimeTransform
     update: NodeUpdate
     count: int  # with those beyond the end that the transform reads
+    make: Callable[[RecurrenceData], Recurrence]  # another of the same kind
 
 
 class LeapfrogIntegrator:
@@ -143,7 +144,8 @@ class LeapfrogIntegrator:
         """Bring a run that has just started to step 0."""
         self._step_to(0)
         count = self._steps_for(self._settings.end)
-        return ForwardSteps(self._recurrence, self._forcing, self._transform, self._update, count)
+        parts = self._recurrence, self._forcing, self._transform, self._update
+        return ForwardSteps(*parts, count, self._make_recurrence)
 
     def _steps_for(self, t: float) -> int:
         """How many steps must be taken before the solution at t is known."""

@@ -94,6 +94,15 @@ class CoupledRecurrence:
     def u(self) -> Any:
         return _Pair(self._solid.u, self._fluid.u)
 
+    @property
+    def parts(self) -> list[Recurrence]:
+        return [self._solid, self._fluid]
+
+    @property
+    def variables(self) -> list[Values]:
+        """All that the steps change, if the parts that have rows are compiled."""
+        return [self._memory, *(x for part in self.parts for x in getattr(part, "variables", ()))]
+
     def own(self, vector: Vector | None) -> Any:
         solid, fluid = (None, None) if vector is None else self._coupling.split(vector)
         return _Pair(self._solid.own(solid), self._fluid.own(fluid))

@@ -46,6 +46,23 @@ def shot(equation, time, dim=2, jump=1.0, **tables):
     return case | {key: case.get(key, {}) | more for key, more in tables.items()}
 
 
+def sea_shot(time, dim=2, **tables):
+    """Water on rock, with sources and receivers in both. Some lie on the faces of cells."""
+    case = shot("elastic", time, dim, **tables)
+    case["mesh"]["cells"] = [5, 5] if dim == 2 else [2, 2, 4]
+    case["material"]["vs"]["values"][..., 5:] = 0
+    places = [[170, 200, 440], [300, 330, 420], [250, 120, 110]]
+    strengths = (
+        {"moment": (100 * np.eye(dim)).tolist()},
+        *[{"direction": [0.6, 0.5, -0.8][-dim:]}] * 2,
+    )
+    sources = zip(places, strengths, strict=True)
+    case["source"] = [{"position": at[-dim:], "frequency": 7, **own} for at, own in sources]
+    places = [[40, 100, 400], [300, 430, 450], [410, 300, 60]]
+    case["receivers"] = {"positions": [at[-dim:] for at in places], "interval": 0.008}
+    return case
+
+
 def simulation_of(case, comm=MPI.COMM_WORLD):
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # The meshes are coarse.
         return Simulation(case, comm)

@@ -5,7 +5,7 @@ Their own error is the square of their step of 1e-4, times a few tens.
 
 import pytest
 
-from tests.survey.gradients.shots import GALERKIN, LEAPFROG, errors, grid, shot
+from tests.survey.gradients.shots import GALERKIN, LEAPFROG, errors, grid, sea_shot, shot
 
 TOLERANCE = 2e-6
 SCHEMES = pytest.mark.parametrize("time", [LEAPFROG, GALERKIN], ids=["leapfrog", "galerkin"])
@@ -34,6 +34,16 @@ def test_a_source_that_is_under_way_at_the_start():
     assert_exact(shot("acoustic", LEAPFROG) | {"source": [source]}, ["speed"])
 
 
+def test_a_wave_that_reaches_only_a_part_of_the_mesh():
+    speed = grid(2000) | {"spacing": [80, 500]}
+    tables = {"mesh": {"box": [[0, 0], [500, 4000]], "cells": [6, 40]}, "material": {"density": 1}}
+    case = shot("acoustic", LEAPFROG, **tables)
+    case["material"]["speed"] = speed
+    case["receivers"]["line"]["to"] = [460, 1500]
+    assert_exact(case, ["speed"])
+
+
+@pytest.mark.slow
 def test_acoustic_q():
     assert_exact(shot("acoustic", LEAPFROG, material={"q": 20}), ["speed"])
 
@@ -84,3 +94,21 @@ def test_galerkin_schemes_with_a_consistent_mass(time, tables):
     case = shot("elastic", time, **tables)
     case["space"]["mass"] = "consistent"
     assert_exact(case)
+
+
+def test_water_on_rock():
+    assert_exact(sea_shot(LEAPFROG))
+
+
+@pytest.mark.slow
+@SCHEMES
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"dim": 3},
+        {"material": {"qp": 30, "qs": 25}, "boundary": {"default": {"type": "pml", "width": 120}}},
+        {"mesh": HILL, "boundary": ABSORBING},
+    ],
+)
+def test_other_seas(tables, time):
+    assert_exact(sea_shot(time, **tables))

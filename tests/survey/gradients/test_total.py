@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from tests.survey.gradients.shots import GALERKIN, LEAPFROG, observed_for, shot, simulation_of
+from tests.survey.gradients.shots import (
+    GALERKIN,
+    LEAPFROG,
+    observed_for,
+    sea_shot,
+    shot,
+    simulation_of,
+)
 from wavegc.case.load import parse_case
 from wavegc.model.discretise import discretise
 from wavegc.survey.gradients.misfits import least_squares
@@ -38,9 +45,10 @@ def test_ranks_and_a_small_budget_change_nothing():
 
 @pytest.mark.slow
 @pytest.mark.parallel([2, 3])
-def test_nor_do_they_in_3d_with_q_or_on_a_hill():
+def test_nor_do_they_in_3d_at_sea_with_q_or_on_a_hill():
     for time in LEAPFROG, GALERKIN:
         assert_same_on_one_rank(shot("scalar", time, dim=3))
+        assert_same_on_one_rank(sea_shot(time))
         assert_same_on_one_rank(shot("acoustic", time, material={"q": 20}))
         hill = {"top": "500 + 40 * sin(x / 90)"}
         assert_same_on_one_rank(shot("elastic", time, mesh=hill, material={"qp": 40, "qs": 25}))
@@ -52,6 +60,7 @@ def test_single_precision_is_near_to_double():
     assert_same(single, gradient_of(shot("acoustic", LEAPFROG)), 1e-4)
 
 
+@pytest.mark.slow
 def test_adaptive_steps_come_near_to_leapfrog():
     adaptive = {"scheme": "cGP-C1(6)", "step": 0.05, "tolerance": 1e-4}
     assert_same(*(gradient_of(shot("acoustic", time)) for time in (adaptive, LEAPFROG)), 3e-3)
@@ -72,6 +81,7 @@ def test_shots_add_up(time):
     assert_same((1, {"a": found[2][1]["a"]}), (1, {"a": summed["a"]}))
 
 
+@pytest.mark.slow
 @SCHEMES
 def test_the_illumination_is_the_integral_of_the_squared_field(time):
     case = shot("acoustic", time | {"step": 0.004}, mesh={"cells": [8, 8]})

@@ -85,6 +85,11 @@ class CompiledCorrelation:
         )
         self._call.solid_count = len(rates)
 
+    def integrate_twice(self) -> None:
+        """Take the field that is stepped as minus the adjoint one's second derivative."""
+        vectors = self._K.vectors
+        self._fields[0]["values"], self._work["slopes"] = vectors.zeros(), vectors.zeros()
+
     def damping_at(self, rows: Indices) -> Array:
         """The layers' d, as [axis, row]."""
         placement = self._K.vectors.placement
@@ -96,7 +101,7 @@ class CompiledCorrelation:
             for array in arrays.values():
                 array[:] = 0
         fields = [AdjointField(**_addresses(arrays)) for arrays in self._fields]
-        fields[0].values = adjoint.u.ctypes.data
+        fields[0].values = fields[0].values or adjoint.u.ctypes.data
         self._structures = (AdjointField * len(fields))(*fields)
         call = self._call
         for name, address in _addresses(self._arrays | self._work).items():
@@ -108,6 +113,7 @@ class CompiledCorrelation:
     def end(self, forward_size: float, adjoint_size: float, stride: int) -> None:
         """Add the shot's sums to the totals. The sizes are the units of the two fields."""
         size, step = stride * forward_size * adjoint_size, self._step
+        size *= -(step**2) if "slopes" in self._work else 1
         units = {"inertia": size / step**2, "friction": size / (2 * step), "moduli": size}
         units["squares"] = stride * step * forward_size**2
         for number, arrays in enumerate([self._fields[0] | self._work, *self._fields[1:]]):

@@ -56,7 +56,7 @@ class CorrelationArguments(ctypes.Structure):
         *fields(ctypes.c_int64, "batch_count stretched_count"),
         *fields(ctypes.c_void_p, "places stretched starts geometry point_damping"),
         *fields(ctypes.c_int64, "field_count solid_count"),
-        *fields(ctypes.c_void_p, "fields rates weights memory"),
+        *fields(ctypes.c_void_p, "fields rates weights memory slopes"),
     )
 
 

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,7 +25,6 @@ from scipy import sparse
 from wavegc.arrays import Array, Indices
 from wavegc.space.material.box_cells import BoxCells
 from wavegc.space.material.fields import MaterialField, along_axis
-from wavegc.space.material.transposes import add_transposed_at, add_transposed_on
 from wavegc.space.quadrature.reference import BasisTable, Quadrature, ReferencePoints
 from wavegc.space.quadrature.sampler import Sampler
 
@@ -82,7 +82,7 @@ class _Lattice:
         return lattice
 
     def add_transposed(self, field: MaterialField, by_values: Array, samples: Array) -> None:
-        add_transposed_on(field, self.axes, by_values, samples)
+        field.add_transposed_on(self.axes, by_values, samples)
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class _GaussPoints:
         return self.average.transpose(by_means)
 
     def add_transposed(self, field: MaterialField, by_values: Array, samples: Array) -> None:
-        add_transposed_at(field, self.points, by_values, samples)
+        field.add_transposed_at(self.points, by_values, samples)
 
 
 def box_points(lines: list[Array], box: BoxCells, lumped: bool) -> Iterator[FinePoints]:
@@ -135,7 +135,7 @@ def line_average(
     cell = np.searchsorted(faces, cuts[:-1], side="right") - 1
     starts, shares = (cuts[:-1] - faces[cell]) / sizes[cell], np.diff(cuts) / sizes[cell]
     counts = np.minimum(np.ceil((degree + 1) * shares).astype(int) + 1, degree + 2)
-    exact, weights = legendre.leggauss(degree + 1)
+    exact = _gauss(degree + 1)[0]
     # Moments against the cell's Legendre polynomials, to values at the nodes. Lobatto's rule sees
     # the last polynomial with the squared norm 1/degree.
     norms = 2.0 * np.arange(degree + 1) + 1
@@ -144,18 +144,27 @@ def line_average(
     first, points = np.cumsum(counts) - counts, np.empty(counts.sum())
     entries = np.empty((len(points), degree + 1))
     for count in np.unique(counts).tolist():
-        some, gauss = np.flatnonzero(counts == count), legendre.leggauss(count)[0]
-        spread = legendre.legvander(exact, count - 1) @ np.linalg.inv(
-            legendre.legvander(gauss, count - 1)
-        )
+        some, gauss = np.flatnonzero(counts == count), _gauss(count)[0]
         xi = starts[some, None] + shares[some, None] * (exact + 1) / 2
         tested = legendre.legvander(2 * xi - 1, degree) @ to_nodes
         columns = first[some, None] + np.arange(count)
-        entries[columns] = shares[some, None, None] * ((spread.T * weights / 2) @ tested)
+        entries[columns] = shares[some, None, None] * (_weighted_basis(count, degree + 1) @ tested)
         points[columns] = cuts[some, None] + np.diff(cuts)[some, None] * (gauss + 1) / 2
     rows = (degree + 1) * cell.repeat(counts)[:, None] + np.arange(degree + 1)
     starts_of_columns = (degree + 1) * np.arange(len(points) + 1)
     return points, sparse.csc_array((entries.ravel(), rows.ravel(), starts_of_columns)).tocsr()
+
+
+@cache
+def _gauss(count: int) -> tuple[Array, Array]:
+    return legendre.leggauss(count)
+
+
+@cache
+def _weighted_basis(count: int, exact: int) -> Array:
+    """The Lagrange polynomials of some Gauss points at `exact` others, times their weights."""
+    own, (points, weights) = legendre.legvander(_gauss(count)[0], count - 1), _gauss(exact)
+    return np.asarray((legendre.legvander(points, count - 1) @ np.linalg.inv(own)).T * weights / 2)
 
 
 def cell_points(

@@ -29,7 +29,6 @@ from wavegc.space.material.limiters import (
     raised_transpose,
 )
 from wavegc.space.material.sampling import MaterialPart
-from wavegc.space.material.transposes import add_transposed_at
 from wavegc.space.quadrature.sampler import Sampler
 
 
@@ -125,4 +124,4 @@ class GridDerivatives:
             rows = np.searchsorted(cells, batch.cells)
             for name, samples in into.items():
                 for _, _, slope in slopes(lambda x: [self._coefficients(x)[i]], values, name):
-                    add_transposed_at(part.fields[name], batch.points, slope * given[rows], samples)
+                    part.fields[name].add_transposed_at(batch.points, slope * given[rows], samples)

@@ -16,7 +16,7 @@ from wavegc.errors import InputError
 from wavegc.formulas.formula import Formula
 from wavegc.physics.equation import Equation, Parameter
 from wavegc.physics.medium import Medium
-from wavegc.readers.regular_grid import LARGEST_SAMPLE, RegularGrid
+from wavegc.readers.regular_grid import LARGEST_SAMPLE, RegularGrid, Window
 
 _LARGE_WINDOW = 2**24  # samples
 _INSET = 1e-12  # of the box: a formula that jumps on a side goes on with its value inside
@@ -52,13 +52,7 @@ class MaterialField:
 
     def at(self, points: Array) -> Array:
         """The values at points[..., dim]; a constant is one number."""
-        if self.is_constant:
-            points = points[(0,) * (points.ndim - 1)]
-        elif self.inward is not None:
-            points = self.inward(points)
-        if self.box is not None:
-            inset = _INSET * np.abs(self.box).max(axis=0) * isinstance(self.value, Formula)
-            points = points.clip(self.box[0] + inset, self.box[1] - inset)
+        points = self._inside(points)
         if isinstance(self.value, RegularGrid):
             return self.value(points, self._positive)
         values = self.value(points)
@@ -81,10 +75,7 @@ class MaterialField:
             used = self.value.variables
             axes = [x if name in used else x[:1] for name, x in zip("xyz", axes, strict=False)]
             return self.at(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
-        if self.box is not None:
-            axes = [x.clip(*ends) for x, ends in zip(axes, self.box.T, strict=True)]
-        grid = self.value
-        weights, window = zip(*(_linear(grid, *along) for along in enumerate(axes)), strict=True)
+        grid, (weights, window) = self.value, self._interpolation(axes)
         spanned = math.prod(one.stop - one.start for one in window)
         if spanned > max(_LARGE_WINDOW, 100 * math.prod(map(len, axes))):  # Read it piece by piece.
             return grid.clamped(np.stack(np.meshgrid(*axes, indexing="ij"), -1), self._positive)
@@ -96,6 +87,41 @@ class MaterialField:
         for axis in sorted(range(len(axes)), key=lambda axis: (grows[axis], -axis)):
             samples = along_axis(weights[axis], samples, axis)
         return samples
+
+    def add_transposed_at(self, points: Array, values: Array, samples: Array) -> None:
+        """The transpose of a grid's `at`: add what values at points give to its samples."""
+        assert isinstance(self.value, RegularGrid)
+        flat = np.broadcast_to(values, points.shape[:-1]).ravel()
+        for indices, weights in self.value.stencil(self._inside(points).reshape(len(flat), -1)):
+            places = np.ravel_multi_index(tuple(indices.T), samples.shape)
+            np.add.at(samples.reshape(-1), places, weights * flat)
+
+    def add_transposed_on(self, axes: Sequence[Array], values: Array, samples: Array) -> None:
+        """The same for `on`."""
+        weights, window = self._interpolation(axes)
+        values = np.broadcast_to(values, [len(x) for x in axes])
+        for axis, matrix in enumerate(weights):
+            values = along_axis(matrix.T, values, axis)
+        samples[window] += values
+
+    def _inside(self, points: Array) -> Array:
+        """Where the values at the points are read."""
+        if self.is_constant:
+            points = points[(0,) * (points.ndim - 1)]
+        elif self.inward is not None:
+            points = self.inward(points)
+        if self.box is not None:
+            inset = _INSET * np.abs(self.box).max(axis=0) * isinstance(self.value, Formula)
+            points = points.clip(self.box[0] + inset, self.box[1] - inset)
+        return points
+
+    def _interpolation(self, axes: Sequence[Array]) -> tuple[Sequence[sparse.csr_array], Window]:
+        """A grid's matrix for each axis of a lattice, and the samples that they act on."""
+        assert isinstance(self.value, RegularGrid)
+        if self.box is not None:
+            axes = [x.clip(*ends) for x, ends in zip(axes, self.box.T, strict=True)]
+        weights, window = zip(*(_linear(self.value, *x) for x in enumerate(axes)), strict=True)
+        return weights, window
 
 
 def along_axis(matrix: Any, values: Array, axis: int) -> Array:

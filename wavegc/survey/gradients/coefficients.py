@@ -62,6 +62,12 @@ class MediumDerivative:
         varied = [numbers.inertia, *numbers.stiffness.values(), *numbers.anisotropy]
         self._add_through(impedances, varied, batch, products)
 
+    def total(self, number: int) -> Array:
+        """That by one coefficient, to add to."""
+        if (total := self.values[number]) is None:
+            total = self.values[number] = np.zeros(self._space.cell_node_map().values.shape)
+        return total
+
     def medium(self) -> Medium:
         """With None where the derivative is zero."""
         return self.numbers.map(self.values.__getitem__)
@@ -73,7 +79,7 @@ class MediumDerivative:
             return
         if (by_friction := self.values[number]) is not None:
             sampler, lumped = model.integrals.sampler, model.integrals.lumped
-            self._total(0)[:] += friction_transpose(by_friction, model.layer, sampler, lumped)
+            self.total(0)[:] += friction_transpose(by_friction, model.layer, sampler, lumped)
 
     def _add_through(self, formula: Any, varied: list[int], batch: Batch, products: Array) -> None:
         """`formula` takes the medium at the points to what the products multiply."""
@@ -91,23 +97,19 @@ class MediumDerivative:
 
     def _add(self, number: int, batch: Batch, products: Any) -> None:
         table = batch.reference.table(self._space)
-        self._total(number)[batch.cells] -= table.transpose(batch.weights * products)
-
-    def _total(self, number: int) -> Array:
-        if (total := self.values[number]) is None:
-            total = self.values[number] = np.zeros(self._space.cell_node_map().values.shape)
-        return total
+        self.total(number)[batch.cells] -= table.transpose(batch.weights * products)
 
 
-def by_sampled_medium(model: Model, add_to: Callable[[list[MediumDerivative]], None]) -> Medium:
+def by_sampled_medium(model: Model, *shares: Callable[[list[MediumDerivative]], None]) -> Medium:
     """The derivative by the medium as it was averaged from the material. Collective.
 
-    `add_to` fills in those by the model's medium, and by each term of its Q.
+    Each of `shares` adds to those by the model's medium, and by each term of its Q.
     """
     attenuation, sampler = model.attenuation, model.integrals.sampler
     media = model.medium, *(attenuation.terms if attenuation else ())
     derivatives = [MediumDerivative(model, medium) for medium in media]
-    add_to(derivatives)
+    for add_to in shares:
+        add_to(derivatives)
     derivatives[0].pass_on_layer_friction()
     by_media = [derivative.medium() for derivative in derivatives]
     if attenuation is None:

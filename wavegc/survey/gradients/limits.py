@@ -9,6 +9,7 @@ import numpy as np
 from wavegc.arrays import Array
 from wavegc.case.grids import Grid
 from wavegc.errors import InputError
+from wavegc.model.fluids.cells import fluid_cells
 from wavegc.model.fluids.coupled import CoupledModel
 from wavegc.model.model import Model, initial_fields
 from wavegc.physics.derivatives import slopes
@@ -63,10 +64,16 @@ def _require_differentiable(model: Model) -> None:
         "Remove this table, and drive the field by a [[source]].": any(initial_fields(case)),
         "material.stiffness: there is no gradient beside a stiffness matrix. Give speeds and "
         "Thomsen's parameters instead.": "stiffness" in case.material.given_keys,
-        "material.vs: there is no gradient yet where vs = 0. Use the acoustic equation, or a "
-        "model without a fluid.": isinstance(model, CoupledModel),
+        "material.vs: it is zero in places, but no cell is fluid. For a gradient, raise it there, "
+        "or use smaller cells.": _has_zeros_only(model),
         "equation: it has no gradient, for its term in u.": model.medium.reaction is not None,
     }
     for message, holds in refusals.items():
         if holds:
             raise InputError(message)
+
+
+def _has_zeros_only(model: Model) -> bool:
+    if not model.equation.is_vector or isinstance(model, CoupledModel):
+        return False
+    return fluid_cells(model.case, model.domain, model.integrals.sampler) is not None

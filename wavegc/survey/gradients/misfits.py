@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from wavegc.arrays import Array
+from wavegc.errors import InputError
 from wavegc.output.traces import Traces
 
 Misfit = Callable[[Traces], tuple[float, Array]]
@@ -19,3 +23,26 @@ def least_squares(observed: Array, interval: float) -> Misfit:
         return interval / 2 * float((residual**2).sum()), interval * residual
 
     return misfit
+
+
+def checked_result(result: Any, traces: Traces) -> tuple[float, Array]:
+    """What a user's misfit has returned."""
+    try:
+        value, derivative = result
+        value, derivative = float(value), np.asarray(derivative).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(
+            "misfit: it must return a number, and that number's derivative by each sample of the "
+            "traces as a real array."
+        ) from None
+    if derivative.shape != traces.u.shape:
+        raise InputError(
+            f"misfit: its derivative has the shape {list(derivative.shape)}, but must have that of "
+            f"the traces, {list(traces.u.shape)}."
+        )
+    if not (np.isfinite(value) and np.isfinite(derivative).all()):
+        raise InputError(
+            "misfit: its value or its derivative is not finite. Look for a division by a silent "
+            "trace, or for NaN in the observed data."
+        )
+    return value, derivative

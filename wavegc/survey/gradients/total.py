@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Protocol
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -12,35 +10,25 @@ from mpi4py import MPI
 from wavegc.arrays import Array
 from wavegc.check.resources import available_memory
 from wavegc.collective import together
-from wavegc.errors import InputError
+from wavegc.model.fluids.cases import ACOUSTIC_KEYS
+from wavegc.model.fluids.coupled import CoupledModel
 from wavegc.model.model import Model
 from wavegc.output.traces import Traces
+from wavegc.run.in_memory import required_receivers
 from wavegc.run.leapfrog import LeapfrogChoice
 from wavegc.solvers.core.failure import NOT_FINITE, SolveError
 from wavegc.space.elements import coefficient_space
 from wavegc.space.material.derivatives import GridDerivatives
-from wavegc.space.quadrature.batch import Batch
-from wavegc.survey.gradients.coefficients import MediumDerivative, by_sampled_medium
-from wavegc.survey.gradients.galerkin import GalerkinAdjoint
-from wavegc.survey.gradients.leapfrog import LeapfrogAdjoint
+from wavegc.survey.gradients.adjoint import Adjoint, AdjointShot
+from wavegc.survey.gradients.coefficients import by_sampled_medium
+from wavegc.survey.gradients.fluids import FluidPoints
+from wavegc.survey.gradients.galerkin.adjoint import GalerkinAdjoint
+from wavegc.survey.gradients.leapfrog.adjoint import LeapfrogAdjoint
 from wavegc.survey.gradients.limits import changes_stiffness, checked_parameters
-from wavegc.survey.gradients.misfits import Misfit
+from wavegc.survey.gradients.misfits import Misfit, checked_result
 from wavegc.survey.propagator import Propagator
 
 MEMORY_SHARE = 1 / 3  # of the ranks' memory, for the forward field where no budget is given
-
-
-class Adjoint(Protocol):
-    """A scheme's forward and adjoint runs on one model, and the sums of their products."""
-
-    def add(self, shot: Model, misfit: Misfit) -> float:
-        """Run a shot both ways, and return its misfit. Collective."""
-
-    def add_to(self, derivatives: list[MediumDerivative]) -> None:
-        """Those by the model's medium, and by each term of its Q. Collective."""
-
-    def squares(self) -> list[tuple[Batch, Array]]:
-        """All cells, with ∫ |u|² dt at their points."""
 
 
 class GradientSum:
@@ -62,7 +50,9 @@ class GradientSum:
         self._propagator, self._comm = propagator, model.mesh.comm
         if memory is None:
             memory = MEMORY_SHARE * available_memory(self._comm)
-        options = changes_stiffness(model, self.parameters), memory, illumination
+        self._in_fluid = FluidPoints(model) if isinstance(model, CoupledModel) else None
+        stiffness = [changes_stiffness(part, [*self._keys(part)]) for part in model.parts]
+        options = stiffness, memory, illumination
         self._adjoint: Adjoint
         if isinstance(propagator.choice, LeapfrogChoice):
             self._adjoint = LeapfrogAdjoint(model, propagator.choice, *options)
@@ -72,48 +62,63 @@ class GradientSum:
     def add(self, shot: Propagator, misfit: Misfit) -> float:
         """For the propagator, or one that its `with_shot` has made. Returns the shot's misfit."""
         assert shot.choice is self._propagator.choice
-        case = shot.model.case
-        receivers = case.receivers.model_copy(update={"record": ("u",)})
-        model = replace(shot.model, case=case.model_copy(update={"receivers": receivers}))
+        model, case = shot.model, shot.model.case
+        if "u" not in case.receivers.record or set(case.receivers.record) - {"u", "v", "a"}:
+            receivers = case.receivers.model_copy(update={"record": ("u",)})
+            model = model.with_shot(case.sources, receivers)
 
         def checked(traces: Traces) -> tuple[float, Array]:
             with together(self._comm):
-                return _checked(misfit(traces), traces)
+                return checked_result(misfit(traces), traces)
 
-        return self._adjoint.add(model, checked)
+        task = AdjointShot(model, required_receivers(model), checked)
+        if self._in_fluid:
+            return self._in_fluid.add(self._adjoint, task)
+        return self._adjoint.add(task)[0]
 
     def gradient(self) -> dict[str, Array]:
         """The derivative by each sample of each parameter's grid, after its `scale`."""
-        model, gradient = self._model, self._zeros()
-        self._way_back().add_derivative(by_sampled_medium(model, self._adjoint.add_to), gradient)
+        gradient, parts = self._zeros(), self._model.parts
+        for part, products in zip(parts, self._adjoint.products, strict=True):
+            of_points = [self._in_fluid.add_to] if self._in_fluid and part is parts[-1] else []
+            by_medium = by_sampled_medium(part, products.add_to, *of_points)
+            _way_back(part).add_derivative(by_medium, self._of_part(part, gradient))
         for name, values in self._summed(gradient).items():
-            values[self._propagator.grid(name).is_floored()] = 0
+            grid = self._propagator.grid(name)
+            values[grid.is_floored()] = 0
+            if self._in_fluid:  # Where vs is zero, a solid cell does not read it.
+                values[grid.window() == 0] = 0
         if not all(np.isfinite(values).all() for values in gradient.values()):
             raise SolveError(f"In the adjoint run, {NOT_FINITE}.")
         return gradient
 
     def illumination(self) -> dict[str, Array]:
-        """The shots' ∫ |u|² dt around the samples of each grid, or 0 outside the mesh.
+        """The shots' ∫ |u|² dt around the samples of each grid. It must have been asked for.
 
-        It must have been asked for at the start.
+        It is 0 outside the mesh, and in a fluid that lies on a solid.
         """
-        model, way_back, found = self._model, self._way_back(), []
-        space = coefficient_space(model.mesh, model.case.space.degree)
+        part, found = self._model.parts[0], []
+        space, way_back = coefficient_space(part.mesh, part.case.space.degree), _way_back(part)
         nodal = np.zeros((2, *space.cell_node_map().values.shape))
-        for batch, squares in self._adjoint.squares():
+        for batch, squares in self._adjoint.products[0].squares():
             weighted = np.array([batch.weights * squares, batch.weights])
             nodal[:, batch.cells] = batch.reference.table(space).transpose(weighted)
         for values in nodal:
-            way_back.add_spread(values, spread := self._zeros())
+            way_back.add_spread(values, self._of_part(part, spread := self._zeros()))
             found.append(self._summed(spread))
         return {
             name: np.divide(squares, volumes, out=0 * volumes, where=volumes > 0).clip(min=0)
             for (name, squares), volumes in zip(found[0].items(), found[1].values(), strict=True)
         }
 
-    def _way_back(self) -> GridDerivatives:
-        model = self._model
-        return GridDerivatives(model.case, model.domain, model.integrals.sampler, model.material)
+    def _keys(self, part: Model) -> dict[str, str]:
+        """The parameters that a part has, by its own names for them."""
+        if part.case.equation == self._model.case.equation:
+            return {name: name for name in self.parameters}
+        return {ACOUSTIC_KEYS[name]: name for name in self.parameters if name in ACOUSTIC_KEYS}
+
+    def _of_part(self, part: Model, arrays: Mapping[str, Array]) -> dict[str, Array]:
+        return {own: arrays[name] for own, name in self._keys(part).items()}
 
     def _zeros(self) -> dict[str, Array]:
         return {name: np.zeros(self._propagator.grid(name).shape) for name in self.parameters}
@@ -124,24 +129,5 @@ class GradientSum:
         return shares
 
 
-def _checked(result: object, traces: Traces) -> tuple[float, Array]:
-    """What a user's misfit has returned."""
-    try:
-        value, derivative = result  # type: ignore[misc]
-        value, derivative = float(value), np.asarray(derivative).astype(float, casting="same_kind")  # type: ignore[has-type]
-    except (TypeError, ValueError):
-        raise InputError(
-            "misfit: it must return a number, and that number's derivative by each sample of the "
-            "traces as a real array."
-        ) from None
-    if derivative.shape != traces.u.shape:
-        raise InputError(
-            f"misfit: its derivative has the shape {list(derivative.shape)}, but must have that of "
-            f"the traces, {list(traces.u.shape)}."
-        )
-    if not (np.isfinite(value) and np.isfinite(derivative).all()):
-        raise InputError(
-            "misfit: its value or its derivative is not finite. Look for a division by a silent "
-            "trace, or for NaN in the observed data."
-        )
-    return value, derivative
+def _way_back(part: Model) -> GridDerivatives:
+    return GridDerivatives(part.case, part.domain, part.integrals.sampler, part.material)

@@ -8,8 +8,8 @@
 template <class Real>
 struct Snapshots {
     const Real* u;
-    const std::uint8_t* activity;  // 0 for a block at rest
-    std::int64_t step;             // at which u stands. The adjoint field counts down.
+    std::uint8_t* activity;  // 0 for a block at rest
+    std::int64_t step;       // at which u stands. The adjoint field counts down.
     std::int64_t stride, block_count;
     std::int64_t first, count;  // the snapshots that are held, by their numbers
     Real* values;
@@ -48,6 +48,8 @@ struct CorrelationArguments {
     const AdjointField<Real>* fields;
     const double *rates, *weights;
     Real* memory;  // [block][solid][node]
+
+    Real* slopes;  // If not null, the first field is the stepped one summed twice, and this once.
 };
 
 // The trapezoidal filters of explicit/filters.hpp. With a sign of 1 it multiplies by S.

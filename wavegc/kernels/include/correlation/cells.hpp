@@ -26,7 +26,8 @@ public:
     static void correlate(const CorrelationArguments<Real>& call) {
         const Snapshots<Real>& all = *call.snapshots;
         const std::int64_t place = Blocks<S>::held(all, all.step);
-        const Real* u = place < 0 ? nullptr : all.values + place * all.block_count * nodes * components * lanes;
+        const std::int64_t length = all.block_count * nodes * components * lanes;
+        const Real* u = place < 0 ? nullptr : all.values + place * length;
         for (std::int64_t batch = 0; batch < (u ? call.batch_count : call.stretched_count); ++batch) {
             const CellProducts cells{call, batch};
             if (cells.are_in_both()) cells.add(u);

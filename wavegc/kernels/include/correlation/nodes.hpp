@@ -47,7 +47,10 @@ struct Blocks {
         for (std::int64_t block = 0; block < all.block_count; ++block) {
             const Vec* u = at(all.values, place * all.block_count + block);
             if (call.squares && place >= 0 && all.woke[block] <= middle) add_squares(call, block, u);
+            // Where the forward field is still at rest, the adjoint one cannot meet it any more.
+            if (all.woke[block] - all.stride >= middle) all.activity[block] = 0;
             if (!is_in_both(all, block)) continue;
+            if (call.slopes) sum_twice(call, block);
             if (call.solid_count) relax(call, block);
             for (std::int64_t number = 0; number < call.field_count; ++number) {
                 const AdjointField<Real>& field = call.fields[number];
@@ -108,6 +111,12 @@ private:
                                    const Vec* u) {
         Vec* squares = at(call.squares, block, nodes);
         for (int i = 0; i < size; ++i) squares[i % nodes] += u[i] * u[i];
+    }
+
+    static INLINE void sum_twice(const CorrelationArguments<Real>& call, std::int64_t block) {
+        const Vec* stepped = at(call.snapshots->u, block);
+        Vec *values = at(call.fields[0].values, block), *slopes = at(call.slopes, block);
+        for (int i = 0; i < size; ++i) values[i] += slopes[i], slopes[i] += stepped[i];
     }
 
     // z = λ / (1 + time · p) by the trapezoidal rule, for each solid of constant Q.

@@ -48,7 +48,7 @@ class SlabFilters:
 
 
 class SlabProducts:
-    """Sums over the slabs and the shots, for the cells of this rank."""
+    """Implements `FieldProducts`."""
 
     def __init__(self, model: Model, stages: int, stiffness: bool, squares: bool) -> None:
         """Collective."""

@@ -1,0 +1,1 @@
+"""The adjoint run of the Galerkin-collocation schemes."""

@@ -1,0 +1,1 @@
+"""The adjoint run of leapfrog, on its own kernel."""

@@ -18,7 +18,7 @@ run: install ## run the example and draw its pictures
 	.venv/bin/wavegc plot results/lens
 
 test: lint typecheck ## lint, check types and imports, and run the quick tests
-	"$(BIN)/pytest" -m "not slow" -n $(or $(WORKERS),2) --dist loadfile
+	scripts/quick-tests.sh
 
 lint: install ## ruff, shellcheck and hadolint
 	"$(BIN)/ruff" check .

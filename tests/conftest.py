@@ -28,13 +28,14 @@ OPEN_MPI = {
 
 def pytest_configure():
     prepare()
+    os.environ.setdefault("PYOP2_CFLAGS", "-O1")  # On small meshes, compiling takes the time.
     for name, value in OPEN_MPI.items():
         os.environ.setdefault(name, value)
     from mpi4py import MPI
 
     if MPI.COMM_WORLD.size == 1:
         forget_launcher_variables()
-    else:  # Each parallel test starts its ranks anew.
+    else:
         with quick_imports():
             import_module("firedrake")
     gc.set_threshold(100_000)  # Compiling a form makes millions of small objects.

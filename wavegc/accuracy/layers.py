@@ -19,6 +19,8 @@ from wavegc.space.pml.profile import (
     guide_share,
     guide_shift,
     least_guide_share,
+    slope_as_plate,
+    soft_solid_share,
     strong_shift,
 )
 from wavegc.space.pml.reflection import LayerEcho, slope_echo
@@ -57,7 +59,9 @@ def matched_layers(
     """By side. `sizes` [axis, lower or upper side] are those of the cells there."""
     waves = [one for one in setting.spectra if one.onset is not None] or setting.spectra
     sides = {
-        number: [_OpenSide.of(setting, number, float(sizes.flat[number]), one) for one in waves]
+        number: [
+            _OpenSide.of(setting, number, float(sizes.flat[number]), degree, one) for one in waves
+        ]
         for number, condition in enumerate(setting.sides)
         if condition.type == "pml"
     }
@@ -112,6 +116,7 @@ class _OpenSide:
     """How the waves of one spectrum meet a side. Lengths are in cells."""
 
     size: float  # of a cell, in the case's units
+    degree: int
     rate: float  # the unit of rates here: the fastest speed over that size
     wavenumbers: Array  # [wave speed, frequency]
     slowness: Array  # [wave speed, 1], relative to the fastest wave's
@@ -131,7 +136,9 @@ class _OpenSide:
     frequencies: Values  # of the spectrum, with the decay by which a finite record sees them
 
     @classmethod
-    def of(cls, setting: Setting, number: int, size: float, spectrum: Spectrum) -> _OpenSide:
+    def of(
+        cls, setting: Setting, number: int, size: float, degree: int, spectrum: Spectrum
+    ) -> _OpenSide:
         (axis, end), material, duration = divmod(number, 2), setting.material, setting.case.time.end
         wall = setting.box[end, axis]
         distances = np.abs(material.points[:, axis] - wall)
@@ -152,10 +159,14 @@ class _OpenSide:
         steepest = 1.0 if setting.is_uniform else _GUIDED
         if _between_walls(setting):  # Near its cut-off, a mode creeps along the duct.
             steepest = float(np.clip(gap / reach, 0.05, _GUIDED))
-        rate, (share, hazards) = float(fast.max()) / size, _dangers(setting, beside, axis)
+        slope = setting.surfaces.side_slope(end, axis) if setting.surfaces else 0.0
+        share, hazards = _dangers(setting, beside, axis, slope)
+        if share is not None:
+            share = max(share, float(soft_solid_share((fast / slow).max(), degree)))
         return cls(
             size=size,
-            rate=rate,
+            degree=degree,
+            rate=float(fast.max()) / size,
             wavenumbers=omega * size / speeds,
             slowness=speeds.max() / speeds,
             guide_share=share,
@@ -167,7 +178,7 @@ class _OpenSide:
             gain=gain,
             far_gain=gain * max(float(far_share), 0.3),
             outside=outside,
-            slope=setting.surfaces.side_slope(end, axis) if setting.surfaces else 0.0,
+            slope=slope,
             widest_for_slope=_WIDEST_FOR_A_SLOPE[setting.dim]
             * 2
             * np.pi
@@ -178,7 +189,7 @@ class _OpenSide:
             or bool(setting.case.output.snapshot_interval)
             or gap < 1.2 * reach,
             spectrum=spectrum,
-            frequencies=(1 / duration + 1j * spectrum.omega) / rate,
+            frequencies=(1 / duration + 1j * spectrum.omega) * size / fast.max(),
         )
 
     def nominal(self, cells: int, budget: float) -> float:
@@ -191,7 +202,7 @@ class _OpenSide:
     def shift(self, cells: int, logs: ArrayLike) -> Array:
         """The layer's frequency shift, for each ln(1 / reflection)."""
         share = max((POWER + 1) * self.hazards.least_shift, guide_shift(self.guide_share or 0))
-        shares = np.maximum(share, (self.guide_share is not None) * strong_shift(logs))
+        shares = np.maximum(share, (self.guide_share is not None) * strong_shift(logs, self.degree))
         return np.asarray(np.maximum(shares * np.divide(logs, 2 * cells), self.least_shift))
 
     def echo(self, degree: int, cells: int, nominal: Array, budget: float) -> Array:
@@ -232,7 +243,9 @@ class _OpenSide:
         return self.gap if self.outside else max(self.gap - 2 * cells, 0.0)
 
 
-def _dangers(setting: Setting, beside: Indices, axis: int) -> tuple[float | None, Hazards]:
+def _dangers(
+    setting: Setting, beside: Indices, axis: int, slope: float
+) -> tuple[float | None, Hazards]:
     """As the layer itself will find them, from the material at some of the survey's points."""
     if setting.material.has_fluid:
         beside = beside[~setting.material.is_fluid(setting.material.values["vs"][beside])]
@@ -242,9 +255,8 @@ def _dangers(setting: Setting, beside: Indices, axis: int) -> tuple[float | None
     medium = setting.material.equation.medium(values, setting.dim)
     ratios = (one.max() / one.min() for one in (medium.inertia, *medium.stiffness.values()))
     hazards = Hazards.of(medium, axis, setting.dim)
-    return float(
-        guide_share(max(ratios) ** 0.5, _between_walls(setting), hazards.anisotropy)
-    ), hazards
+    walls = np.maximum(_between_walls(setting), slope_as_plate(slope))
+    return float(guide_share(max(ratios) ** 0.5, walls, hazards.anisotropy)), hazards
 
 
 def _between_walls(setting: Setting) -> bool:

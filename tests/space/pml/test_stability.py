@@ -57,6 +57,30 @@ def test_galerkin_collocation_falls_quiet(seed):
     assert_dies_away(*energies(seed, time, 4, solver={"method": "direct"}), PERIODS)
 
 
+SOFT_SOLIDS = [(8, 4, 5), (6, 8, 3.35), (6, 4, 2.1), (6, 3, 3.7), (5, 2, 5), (8, 8, 3), (10, 2, 4)]
+
+
+@pytest.mark.parametrize(
+    ("degree", "width", "ratio"),
+    [(6, 2, 5), *(pytest.param(*one, marks=pytest.mark.slow) for one in SOFT_SOLIDS)],
+)
+def test_a_long_uniform_half_space_falls_quiet_at_a_high_degree(degree, width, ratio):
+    """Its cells have modes of their own that a layer amplifies, some slow and some fast."""
+    h, cells = degree / 8, [47, width + 2]
+    model = build(
+        equation="elastic",
+        mesh={"box": [[0, -h * cells[1]], [h * cells[0], 0]], "cells": cells},
+        space={"degree": degree, "mass": "lumped"},
+        material={"vs": 1, "vp": ratio, "density": 1},
+        boundary={"default": {"type": "pml", "width": width * h}, "ymax": "neumann"},
+        source=[{"position": [(width + 2.3) * h, -0.3], "direction": [1, 2], "frequency": 1}],
+        time={"scheme": "leapfrog", "end": 400},
+    )
+    rows = [(slab.state.time, slab.state.energy(model.system.operators)) for slab in run(model)]
+    times, values = np.transpose(rows)
+    assert_dies_away(times, values / values.max(), 400)
+
+
 def test_a_long_plate_with_wide_layers_falls_quiet():
     """Its evanescent modes need the frequency shift, and its backward waves the friction."""
     tables = layered_model(7) | {"space": {"degree": 4, "mass": "lumped"}}

@@ -34,6 +34,7 @@ from wavegc.space.pml.profile import (
     guide_shift,
     mean_damping,
     ramp,
+    soft_solid_share,
     strong_shift,
 )
 from wavegc.space.pml.sides import between_walls, depths_in_layers, stated_layers
@@ -101,18 +102,20 @@ def find_damping(case: Case, domain: Domain, sampler: Sampler, parts: Sequence[M
 def _fitted(part: MeshPart, widths: Array, stated: Array) -> LayerDamping:
     """Each layer fitted to the part's medium. One that holds none of it has no strength."""
     (case, domain, sampler, medium), bounds = part, part.domain.bounds
-    cells, speeds, contrasts = _survey(case, sampler, medium, bounds, widths)
+    degree = case.space.degree
+    cells, speeds, speed_ratios, contrasts = _survey(case, sampler, medium, bounds, widths)
     hazards = _hazards(sampler, medium, cells, bounds, widths) if medium.anisotropy else Hazards()
     if case.physics.is_vector:
         walls = between_walls(case, domain, sampler, widths)
         shares = guide_share(contrasts, walls, hazards.anisotropy)
+        shares = np.maximum(shares, soft_solid_share(speed_ratios, degree))
     else:  # Flat layers guide no backward waves of a scalar field.
         shares, contrasts = np.zeros_like(widths), np.ones_like(widths)
     reflections = np.where(stated, stated, default_reflection(contrasts, hazards.least_shift))
     strengths = mean_damping(reflections, speeds, np.where(widths, widths, 1))
     alpha = speeds.min(where=speeds > 0, initial=np.inf) / np.ptp(bounds, axis=0).max()
     shifts = np.maximum((POWER + 1) * hazards.least_shift, guide_shift(shares))
-    shifts = np.maximum(shifts, case.physics.is_vector * strong_shift(-np.log(reflections)))
+    shifts = np.maximum(shifts, case.physics.is_vector * strong_shift(-np.log(reflections), degree))
     alpha = max(alpha, (shifts * strengths).max())
     ratios = hazards.backward_ratio
     return LayerDamping(bounds, widths, strengths, shares, float(alpha), cells, ratios)
@@ -146,21 +149,28 @@ def _near_layers(sampler: Sampler, bounds: Array, widths: Array) -> Indices:
 
 def _survey(
     case: Case, sampler: Sampler, medium: Medium, bounds: Array, widths: Array
-) -> tuple[Indices, Array, Array]:
-    """The owned cells in any layer, and each layer's fastest speed and contrast. Collective."""
+) -> tuple[Indices, Array, Array, Array]:
+    """The owned cells in layers, and each layer's top speed, vp / vs and contrast. Collective."""
     equation, dim = case.physics, bounds.shape[1]
     rule = form_rule(sampler.space, case.space.mass == "lumped", varies(medium))
-    # The maxima of the speed, of each coefficient, and of its reciprocal.
-    maxima = np.zeros((1 + 2 * (1 + len(medium.stiffness)), *widths.shape))
+    # The maxima of the speed, of vp / vs, of each coefficient, and of its reciprocal.
+    maxima = np.zeros((2 + 2 * (1 + len(medium.stiffness)), *widths.shape))
     cells = [np.empty(0, int)]
     for batch in sampler.cells(rule, _near_layers(sampler, bounds, widths)):
         inside = depths_in_layers(batch.points, bounds, widths) > 0
         cells.append(batch.cells[inside.any(axis=(1, 2, 3))])
         local = medium.map(batch.coefficient)
         coefficients = local.inertia, *local.stiffness.values()
-        fields = equation.fastest_speed(local, dim), *coefficients, *(1 / c for c in coefficients)
+        speed = equation.fastest_speed(local, dim)
+        ratio = speed * np.sqrt(local.inertia / local.stiffness.get("shear", np.inf))
+        fields = speed, ratio, *coefficients, *(1 / c for c in coefficients)
         for maximum, field in zip(maxima, fields, strict=True):
             np.maximum(maximum, (inside * field[..., None, None]).max(axis=(0, 1)), out=maximum)
     sampler.mesh.comm.Allreduce(MPI.IN_PLACE, maxima, op=MPI.MAX)
-    ratios = np.multiply(*np.split(maxima[1:], 2))
-    return np.sort(np.concatenate(cells)), maxima[0], np.sqrt(ratios.max(axis=0, initial=1))
+    ratios = np.multiply(*np.split(maxima[2:], 2))
+    return (
+        np.sort(np.concatenate(cells)),
+        maxima[0],
+        maxima[1],
+        np.sqrt(ratios.max(axis=0, initial=1)),
+    )

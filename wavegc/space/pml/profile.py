@@ -58,6 +58,16 @@ def slope_as_plate(slope: ArrayLike) -> Array:
     return np.asarray(np.minimum(0.25 / PLATE_SHARE * np.asarray(slope), 1))
 
 
+def soft_solid_share(speed_ratio: ArrayLike, degree: int) -> Array:
+    """The least guide share of a solid with this vp / vs, however uniform. It is fitted.
+
+    Cells of a high degree have short backward waves that run along a layer. They grow in a long
+    one from a ratio of about 3 on, or of 5 at degree 5.
+    """
+    harmless = 2.0 if degree >= 6 else 3.5 if degree == 5 else np.inf
+    return np.asarray(np.clip((np.asarray(speed_ratio) - harmless) / 4, 0, 1))
+
+
 def least_guide_share(largest: float, degree: int) -> float:
     """What every layer gets, if one has the share `largest`.
 
@@ -75,13 +85,15 @@ def guide_shift(share: ArrayLike) -> Array:
     return np.asarray(GUIDE_SHIFT * np.sqrt(share))
 
 
-def strong_shift(logs: ArrayLike) -> Array:
+def strong_shift(logs: ArrayLike, degree: int) -> Array:
     """The least frequency shift of an elastic layer, over its mean damping, by ln(1 / reflection).
 
-    Where it damps more than by default, lumped cells have nearly static modes on their faces. These
-    grow at up to 0.04 of the mean damping less the shift, whatever the friction.
+    Where it damps more than by default, and from degree 5 on, the cells have nearly static modes.
+    These grow at up to 0.04 of the mean damping less the shift, whatever the friction, and twice as
+    fast from degree 7 on.
     """
-    return np.asarray(STRONG_SHIFT * np.greater(logs, -1.001 * log(REFLECTION)))
+    has_modes = np.greater(logs, -1.001 * log(REFLECTION)) | (degree >= 5)
+    return np.asarray(STRONG_SHIFT * has_modes * (2 if degree >= 7 else 1))
 
 
 def lumped_friction(degree: int) -> float:

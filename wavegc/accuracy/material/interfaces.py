@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wavegc.accuracy.material.levelled import LayeredField
 from wavegc.arrays import Array
@@ -70,15 +71,15 @@ def _changes(field: _Field, lines: Sequence[Array], axis: int, x: Array) -> Arra
     return np.abs(np.diff(values, axis=0)) / (values[1:] + values[:-1]).clip(min=1e-300)
 
 
-def _stands_out(changes: Array) -> Array:
+def _stands_out(changes: Array) -> NDArray[np.bool_]:
     padded = np.pad(changes, [(1, 1)] + [(0, 0)] * (changes.ndim - 1))
     return changes > np.maximum(_LEAST_JUMP, 2 * (padded[2:] + padded[:-2]))
 
 
-def _is_wide(jumps: Array) -> Array:
+def _is_wide(jumps: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Whether two lines or more jump, along each axis on which the material depends."""
     wide = jumps.reshape(len(jumps), -1).any(axis=1)
     for across in range(1, jumps.ndim):
         rows = np.moveaxis(jumps, across, 1).reshape(len(jumps), jumps.shape[across], -1)
         wide &= rows.any(axis=2).sum(axis=1) >= min(2, jumps.shape[across])
-    return wide
+    return np.asarray(wide)

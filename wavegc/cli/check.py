@@ -45,7 +45,7 @@ def execute(args: argparse.Namespace) -> int:
         print("\n".join(f"{label:<21}{text}" for label, text in lines), flush=True)
         if chosen := [choice for choice in completed.choices if choice.reason]:
             print("\nChosen, since the case leaves them open:")
-            print("\n".join(f"  {choice.key:<24}{choice}" for choice in chosen))
+            print("\n".join(f"  {choice.key:<27}{choice}" for choice in chosen))
         print("".join(f"{note}\n" for note in completed.remarks.notes), end="", flush=True)
         for warning in warnings:
             print(f"warning: {warning}", file=sys.stderr, flush=True)

@@ -16,11 +16,11 @@ options=()
 [[ $(inside id -u) != 0 ]]
 [[ $(buildah inspect --format "{{.OCIv1.Config.Entrypoint}}" "$container") == "[wavegc]" ]]
 inside wavegc init lens
-inside wavegc run lens.toml --output one
+inside wavegc run lens.toml --set solver.precision=double --output one
 inside wavegc plot one
 
 options=(--user 4321:4321 --volume "$scratch/empty:/tmp:ro" --volume "$scratch/empty:/var/tmp:ro")
-inside mpiexec --oversubscribe -n 2 wavegc run lens.toml --output two
+inside mpiexec --oversubscribe -n 2 wavegc run lens.toml --set solver.precision=double --output two
 inside wavegc plot two
 [[ -d $scratch/work/.wavegc-cache-4321 ]]
 
@@ -30,4 +30,4 @@ import h5py, numpy
 one, two = (h5py.File(f"{run}/traces.h5")["u"][:] for run in ("one", "two"))
 difference = numpy.abs(one - two).max() / numpy.abs(one).max()
 print(f"The traces of 1 and 2 ranks differ by {difference:.1e} of their peak.")
-raise SystemExit(not difference < 1e-4)  # the rounding of single precision'
+raise SystemExit(not difference < 1e-6)'

@@ -9,7 +9,8 @@ import numpy as np
 from wavegc.arrays import Indices
 from wavegc.solvers.core.system import System
 
-STIFF, WORTH_A_SOLVE = 3, 12  # times the typical ratio: to join the block, and to call for one
+# Times the typical ratio: to join the block (the first that keeps it small), and to call for one.
+STIFF, WORTH_A_SOLVE = (2, 3), 12
 LARGEST_SHARE, MOST_ROWS = 0.15, 20_000  # of all rows, and on one rank
 # Measured: the largest ratios of a lumped system from which a preconditioner in each cell, and a
 # guess, save more than they cost.
@@ -45,10 +46,10 @@ def stiffness(system: System, s: complex) -> Stiffness:
     typical, mean = np.exp(logarithms / rows), float(np.sqrt(rough / smooth))
 
     ratios[system.fixed] = 1
-    outliers = np.flatnonzero(ratios > STIFF * typical)
     largest = comm.allreduce(float(ratios.max(initial=1)), op=max)
-    few = comm.allreduce(len(outliers)) <= LARGEST_SHARE * rows
-    few &= comm.allreduce(len(outliers), op=max) <= MOST_ROWS
-    if system.block and few and largest > WORTH_A_SOLVE * typical:
-        return Stiffness(mean, outliers, float(STIFF * typical))
-    return Stiffness(mean, outliers[:0], largest)
+    for factor in STIFF if system.block and largest > WORTH_A_SOLVE * typical else ():
+        outliers = np.flatnonzero(ratios > factor * typical)
+        counts = comm.allgather(len(outliers))
+        if sum(counts) <= LARGEST_SHARE * rows and max(counts) <= MOST_ROWS:
+            return Stiffness(mean, outliers, float(factor * typical))
+    return Stiffness(mean, np.empty(0, int), largest)

@@ -132,5 +132,5 @@ def test_a_run_imports_no_library_for_pictures(wavegc, tmp_path):
     done = wavegc(*words, env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert done.returncode == 0
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "firedrake" in imported
+    assert "firedrake.mesh" in imported
     assert not imported & {"matplotlib", "vtkmodules.vtkCommonCore", "rich", "segyio"}

@@ -77,7 +77,7 @@ def matched_layers(
     shared = max((shifts[n] * sides[n][0].rate for n in sides), default=0.0)
     for n, own in sides.items():
         if own[0].guide_share is not None and shared > 1.2 * shifts[n] * own[0].rate:
-            shifted = [replace(side, least_shift=shared / side.rate) for side in own]
+            shifted = [replace(side, least_shift=float(shared) / side.rate) for side in own]
             layers[n] = _thinnest(shifted, setting.sides[n], degree, budget)
     return layers
 

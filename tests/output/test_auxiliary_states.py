@@ -1,6 +1,6 @@
 """A checkpoint keeps each auxiliary state under its own name."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from mpi4py import MPI
@@ -48,7 +48,8 @@ def relaxing_model(method):
     )
     part = RelaxationByCell(model.unknowns, 0.1, 3.0, model.space.cell_node_map().values)
     system = replace(model.system, auxiliary={"relaxation": part, **model.system.auxiliary})
-    return RelaxingModel(**vars(model) | {"system": system})
+    parts = {field.name: getattr(model, field.name) for field in fields(model)}
+    return RelaxingModel(**parts | {"system": system})
 
 
 def states(model, start=None):

@@ -14,7 +14,7 @@ from wavegc.solvers.core.system import System
 from wavegc.solvers.galerkin.method_change import CHANGED_AT, IterationWatch
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.galerkin.stepper import Stepper
-from wavegc.solvers.shifted.methods import SolverOptions
+from wavegc.solvers.shifted.methods import SolverCache, SolverOptions
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,21 @@ class Stepping:
 class GalerkinIntegrator:
     """Implements `Integrator`. Each slab is one step that the step control has accepted."""
 
-    def __init__(self, system: System, stepping: Stepping, solver: SolverOptions) -> None:
+    def __init__(
+        self,
+        system: System,
+        stepping: Stepping,
+        solver: SolverOptions,
+        kept: SolverCache | None = None,
+    ) -> None:
+        """`kept` serves several runs on the same operators. Its owner frees it."""
+        solver, self._kept = kept.solver if kept else solver, kept
         if solver.assembles:
             system = replace(system, operators=system.matrices())
         self._system, self._stepping = system, stepping
         self._watch = solver.direct and IterationWatch(solver.direct, stepping.end)
         self._stepper = Stepper(system, stepping.scheme, solver)
+        self._stepper.solvers = kept or self._stepper.solvers
 
     def start(self, state: State) -> State:
         system, stepping = self._system, self._stepping
@@ -89,13 +98,14 @@ class GalerkinIntegrator:
                 return self._reported(slab, replace(slab.state, scalars=state.scalars | notes))
             state = replace(state, rejected=state.rejected + 1, scalars=state.scalars | notes)
         # Freeing is collective, so it must not happen where only one rank abandons the loop.
-        stepper.solvers.clear()
+        if not self._kept:
+            stepper.solvers.clear()
         return None
 
     def _change_to_direct(self) -> None:
         solvers, self._watch = self._stepper.solvers, None
         solvers.clear()
-        solvers.solver = replace(solvers.solver, method="direct")
+        solvers.solver = replace(solvers.solver, method="direct", direct=None)
 
     def _reported(self, slab: PolynomialSlab, state: State) -> PolynomialSlab:
         """The slab with only those liftings that the user asked for."""

@@ -14,6 +14,7 @@ from wavegc.solvers.core.march import Integrator, march
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.galerkin.cost import SolverChoice
 from wavegc.solvers.galerkin.integrator import GalerkinIntegrator
+from wavegc.solvers.shifted.methods import SolverCache
 from wavegc.space.points import PointValues
 
 
@@ -23,6 +24,7 @@ def slabs(
     state: State,
     probe: PointValues | None = None,
     max_steps: int | None = None,
+    solvers: SolverCache | None = None,
 ) -> Iterator[Any]:
     """Set up now, and make the next slab from `state` on in each iteration.
 
@@ -33,7 +35,9 @@ def slabs(
     if isinstance(choice, LeapfrogChoice):
         integrator = leapfrog(model, choice, probe)
     else:
-        integrator = GalerkinIntegrator(model.system, stepping(model.case.time), choice.solver)
+        integrator = GalerkinIntegrator(
+            model.system, stepping(model.case.time), choice.solver, solvers
+        )
     every = model.case.output.checkpoint_steps or sys.maxsize
     last = state.steps + max_steps if max_steps else sys.maxsize
     made = march(integrator, state, lambda now: min(every - now.steps % every, last - now.steps))

@@ -19,11 +19,13 @@ from wavegc.output.traces import Traces
 from wavegc.readers.regular_grid import RegularGrid
 from wavegc.run.in_memory import required_receivers, traces_of
 from wavegc.run.leapfrog import LeapfrogChoice
-from wavegc.run.settings import choose_solver
+from wavegc.run.settings import choose_solver, stepping
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.slab import State
 from wavegc.solvers.explicit.stability import ALLOWED
 from wavegc.solvers.galerkin.cost import SolverChoice
+from wavegc.solvers.galerkin.tableau import tableau
+from wavegc.solvers.shifted.methods import SolverCache
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Propagator:
 
     model: Model
     choice: SolverChoice | LeapfrogChoice
+    solvers: SolverCache | None = None  # of an implicit scheme, so that all shots share its factors
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "solvers", self.solvers or _solvers(self.model, self.choice))
 
     @classmethod
     def of(cls, model: Model) -> Propagator:
@@ -61,7 +67,9 @@ class Propagator:
         material = self.model.case.material.model_copy(update=grids)
         model = self.model.with_material(material, keep_layers=True)
         if not isinstance(self.choice, LeapfrogChoice):
-            return replace(self, model=model)
+            if self.solvers:  # Freeing is collective. They are made again if they are needed.
+                self.solvers.clear()
+            return Propagator(model, self.choice)
         choice, step = choose_solver(model), self.choice.settings.step
         assert isinstance(choice, LeapfrogChoice)
         if step <= ALLOWED * choice.settings.limit:
@@ -79,8 +87,9 @@ class Propagator:
     def traces(self) -> Traces:
         """Run the shot, and return what its receivers record, on every rank."""
         model, array = self.model, required_receivers(self.model)
+        state = State.initial(*model.initial())
         return traces_of(
-            model, array, slabs(model, self.choice, State.initial(*model.initial()), array)
+            model, array, slabs(model, self.choice, state, array, solvers=self.solvers)
         )
 
     def _table(self, name: str) -> Grid:
@@ -92,3 +101,12 @@ class Propagator:
             f"material.{name}: the case has no such grid. "
             + (f"Its grids are {', '.join(grids)}." if grids else "Give it as one.")
         )
+
+
+def _solvers(model: Model, choice: SolverChoice | LeapfrogChoice) -> SolverCache | None:
+    if isinstance(choice, LeapfrogChoice):
+        return None
+    system, blocks = model.system, tableau(stepping(model.case.time).scheme).schur.blocks
+    if choice.solver.assembles:
+        system = replace(system, operators=system.matrices())
+    return SolverCache(system, blocks, choice.solver)

@@ -87,7 +87,7 @@ def test_a_region_with_a_speed_of_its_own(time):
         (GALERKIN, {"jump": 3, "mesh": {"simplex": True}, "space": {"degree": 2}}),
         ({"scheme": "cGP(2)", "step": 0.023, "postprocess": True}, {}),
         ({"scheme": "cGP-C2(6)", "step": 0.045}, {}),
-        ({"scheme": "cGP-C1(4)", "nodes": [0.1, 0.15, 0.2, 0.3, 0.33, 0.5, 0.7]}, {}),
+        ({"scheme": "cGP-C1(4)", "nodes": [0, 0.1, 0.15, 0.2, 0.3, 0.33, 0.5, 0.7]}, {}),
     ],
 )
 def test_galerkin_schemes_with_a_consistent_mass(time, tables):

@@ -14,6 +14,7 @@ from tests.survey.gradients.shots import (
 )
 from wavegc.case.load import parse_case
 from wavegc.model.discretise import discretise
+from wavegc.solvers.shifted.methods import SolverOptions
 from wavegc.survey.gradients.misfits import least_squares
 from wavegc.survey.gradients.total import GradientSum
 from wavegc.survey.propagator import Propagator
@@ -91,3 +92,14 @@ def test_the_illumination_is_the_integral_of_the_squared_field(time):
     total = GradientSum(propagator, illumination=True)
     squares = 2 * total.add(propagator, least_squares(0, 0.004))
     assert total.illumination()["speed"][40, 15] == pytest.approx(squares, rel=0.01)
+
+
+def test_shots_and_adjoint_runs_share_the_factors(monkeypatch):
+    made, make = [], SolverOptions.for_shift
+    monkeypatch.setattr(SolverOptions, "for_shift", lambda *args: made.append(1) or make(*args))
+    time = GALERKIN | {"end": 0.6}
+    simulation = simulation_of(shot("acoustic", time, solver={"method": "direct"}))
+    observed = observed_for(simulation)
+    assert len(made) == 1
+    simulation.gradient(observed, memory_mb=0.1)
+    assert len(made) == 1

@@ -57,7 +57,8 @@ class GradientSum:
         if isinstance(propagator.choice, LeapfrogChoice):
             self._adjoint = LeapfrogAdjoint(model, propagator.choice, *options)
         else:
-            self._adjoint = GalerkinAdjoint(model, propagator.choice, *options)
+            assert propagator.solvers is not None
+            self._adjoint = GalerkinAdjoint(model, propagator.choice, propagator.solvers, *options)
 
     def add(self, shot: Propagator, misfit: Misfit) -> float:
         """For the propagator, or one that its `with_shot` has made. Returns the shot's misfit."""

@@ -23,7 +23,6 @@ from wavegc.solvers.core.legendre import evaluate, integration
 from wavegc.solvers.core.slab import PolynomialSlab, State
 from wavegc.solvers.core.system import Signal, System
 from wavegc.solvers.galerkin.cost import SolverChoice
-from wavegc.solvers.galerkin.method_change import CHANGED_AT
 from wavegc.solvers.galerkin.scheme import Scheme
 from wavegc.solvers.galerkin.stepper import Stepper
 from wavegc.solvers.galerkin.tableau import Tableau
@@ -41,11 +40,13 @@ class GalerkinAdjoint:
         self,
         model: Model,
         choice: SolverChoice,
+        solvers: SolverCache,
         stiffness: Sequence[bool],
         memory: float,
         squares: bool,
     ) -> None:
         self._choice, self._memory, self._stepping = choice, memory, stepping(model.case.time)
+        self._solvers = solvers
         self._spans, stages = row_spans(model), self._stepping.scheme.stages
         parts = zip(model.parts, stiffness, strict=True)
         self.products = [SlabProducts(part, stages, own, squares) for part, own in parts]
@@ -59,13 +60,10 @@ class GalerkinAdjoint:
         values = derivative.reshape(len(derivative), -1)
         loads = slab_loads(self._stepping, run.nodes, model.case.receivers.interval, values)
 
-        solver, system = self._choice.solver, model.system
-        if solver.assembles:
-            system = replace(system, operators=system.matrices())
-        if CHANGED_AT in run.last.state.scalars:
-            solver = replace(solver, method="direct")
-        run.stepper = Stepper(system, scheme, solver)
-        adjoint = _AdjointSlabs(system, scheme, run.stepper.solvers, shot.array.matrix())
+        system = replace(model.system, operators=self._solvers.system.operators)
+        run.stepper = Stepper(system, scheme, self._solvers.solver)
+        run.stepper.solvers = self._solvers
+        adjoint = _AdjointSlabs(system, scheme, self._solvers, shot.array.matrix())
         for products in self.products:
             products.begin()
         by_loads, rows = (
@@ -85,7 +83,6 @@ class GalerkinAdjoint:
                 for by_load, pulse in zip(by_loads, shot.pulses, strict=True):
                     moments = run.stepper.tableau.rule.project(pulse, start, end)
                     by_load[:] += (weights * moments) @ own[:, rows]
-        run.stepper.solvers.clear()
         return value, by_loads
 
     def _first_run(
@@ -93,7 +90,7 @@ class GalerkinAdjoint:
     ) -> Iterator[PolynomialSlab]:
         """With a `planned` count of slabs, it holds the last ones and saves checkpoints."""
         held, stops = range(0), set()
-        for number, slab in enumerate(slabs(model, self._choice, run.state)):
+        for number, slab in enumerate(slabs(model, self._choice, run.state, solvers=self._solvers)):
             if number == 0 and planned:
                 reversal = self._reversal(model, planned, slab)
                 held, stops = reversal.last, set(reversal.first_checkpoints())

@@ -23,7 +23,10 @@ OURS = Contender(
     "seismogram-wavegc",
     "benchmarks.problems.runs:seismogram",
     {
-        m: [{"degree": r, "cells": cells(m, r), "precision": "single"} for r in (5, 6, 8)]
+        m: [
+            {"degree": r, "cells": cells(m, r), "precision": "single", "rtol": min(m, 1e-4)}
+            for r in (5, 6, 8)
+        ]
         for m in NODES
     },
 )

@@ -25,11 +25,11 @@ struct BatchNodes {
     Vec (*carried)[components];  // the last block's forces on each line's last node
     MemoryVariables<S> memory;
 
-    // For reading u, or from 1 on the field of a term of constant Q.
+    // For reading u, or from 1 on the field of a term of constant Q. A copy of the whole structure
+    // would stay in memory, and halve the speed.
     INLINE BatchNodes field(int number) const {
-        BatchNodes other = *this;
-        if (number) other.u = memory.of_terms + (number - 1) * memory.next_term;
-        return other;
+        Vec* values = number ? memory.of_terms + (number - 1) * memory.next_term : u;
+        return {values, nullptr, starts, next_component, is_listed};
     }
 
     INLINE Vec inner(int c, int line, int i) const {

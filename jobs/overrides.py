@@ -14,6 +14,8 @@ from wavegc.errors import InputError
 
 def shot(case: Case, shots: Path, number: int) -> dict[str, object]:
     """Move the first source to a position in a file of shots, counted from 1."""
+    if case.survey:
+        raise InputError("the case lists its shots in [survey], so leave the file of shots out")
     if not case.sources or case.sources[0].position is None:
         raise InputError("the case's first [[source]] must have a position for the shots to move")
     place, depth = case.sources[0].position, case.sources[0].depth

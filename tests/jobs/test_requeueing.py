@@ -31,7 +31,7 @@ def start(tmp_path):
         (tmp_path / name).write_text(f"#!/usr/bin/env bash\n{text}\n")
         (tmp_path / name).chmod(0o755)
 
-    def start(run, *args, site="launcher=()", **slurm):
+    def start(run, *args, site="launcher=()", job="run.sbatch", **slurm):
         script("mpiexec", 'echo "$1 $2"')
         script("wavegc", run)
         script("scontrol", 'echo "scontrol $*"')
@@ -43,7 +43,7 @@ def start(tmp_path):
             "SLURM_JOB_ID": "7",
         }
         return subprocess.Popen(
-            ["bash", JOBS / "run.sbatch", "my case.toml", "out", *args],
+            ["bash", JOBS / job, "my case.toml", "out", *args],
             env=environment | slurm,
             stdout=subprocess.PIPE,
             text=True,
@@ -73,6 +73,14 @@ def test_only_a_stopped_run_is_requeued(start, status):
 def test_a_task_of_an_array_requeues_itself_alone(start):
     job = start("exit 75", SLURM_ARRAY_JOB_ID="7", SLURM_ARRAY_TASK_ID="3")
     assert outcome(job) == (75, ["scontrol requeue 7_3"])
+
+
+@pytest.mark.parametrize("options", [(), ("--walltime", "60")])
+def test_a_task_of_a_survey_runs_the_shots_up_to_the_next_task(start, options):
+    task = {"SLURM_ARRAY_TASK_ID": "11", "SLURM_ARRAY_TASK_STEP": "10"}
+    job = start("printf '%s\\n' \"$@\"", *options, job="shots.sbatch", **task)
+    expected = ["run", "--resume", "my case.toml", "--output", "out", "--shots", "11-20", *options]
+    assert job.communicate(timeout=60)[0].splitlines() == expected
 
 
 def test_requeueing_has_an_end(start):

@@ -27,8 +27,11 @@ class Rays:
 
     @classmethod
     def of(cls, setting: Setting, spectrum: Spectrum) -> Rays:
-        ends = setting.receivers[setting.is_counted]
-        ends = ends[:: len(ends) // _MOST_RAYS + 1] if len(ends) else setting.box
+        counted = np.flatnonzero(setting.is_counted)
+        some = counted[:: len(counted) // _MOST_RAYS + 1]
+        ends = setting.receivers[some] if len(some) else setting.box
+        if len(some) and spectrum.origins is setting.sources:  # Each hears its own shot.
+            return cls(setting, spectrum, setting.nearest_sources[some], ends)
         return cls(
             setting, spectrum, spectrum.origins[KDTree(spectrum.origins).query(ends)[1]], ends
         )

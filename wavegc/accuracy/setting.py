@@ -18,7 +18,7 @@ from wavegc.accuracy.surfaces import SurfaceFit
 from wavegc.arrays import Array
 from wavegc.case.checks import check_dimension
 from wavegc.case.schema import Case, Condition
-from wavegc.case.stations import receivers, source_positions
+from wavegc.case.stations import receivers, shot_cases, source_positions
 from wavegc.errors import InputError
 from wavegc.mesh.faces import side_keys
 from wavegc.mesh.layered.strata import Strata
@@ -26,6 +26,7 @@ from wavegc.mesh.validity import valid_mesh
 from wavegc.readers.gmsh import GmshMesh
 
 OPEN = ("pml", "absorbing")
+_MOST_SHOTS = 32  # of a survey, whose receivers stand for those of all
 
 # In dominant wavelengths. A receiver this near to a point source is as good as on it.
 _AT_SOURCE, _AT_SOURCE_IN_A_SPREAD = 1 / 100, 1 / 8
@@ -111,8 +112,18 @@ class Setting:
 
     @cached_property
     def sources(self) -> Array:
-        """The positions [n, dim] of the point sources."""
-        return np.reshape([*source_positions(self.case).values()], (-1, self.dim))
+        """The positions [n, dim] of the point sources, of all shots."""
+        return np.vstack([self._sources_of(shot) for shot in shot_cases(self.case)])
+
+    def _sources_of(self, shot: Case) -> Array:
+        return np.reshape([*source_positions(shot).values()], (-1, self.dim))
+
+    @cached_property
+    def _spreads(self) -> list[tuple[Array, Array]]:
+        """The sources and the receivers of each shot, or of some from the first to the last."""
+        shots = shot_cases(self.case)
+        some = np.linspace(0, len(shots) - 1, min(len(shots), _MOST_SHOTS)).round().astype(int)
+        return [(self._sources_of(shots[i]), receivers(shots[i], self.dim).positions) for i in some]
 
     @cached_property
     def plain_sources(self) -> Array:
@@ -139,14 +150,20 @@ class Setting:
 
     @cached_property
     def receivers(self) -> Array:
-        return receivers(self.case, self.dim).positions
+        """In a survey, those of one shot after another."""
+        return np.vstack([stations for _, stations in self._spreads])
+
+    @cached_property
+    def nearest_sources(self) -> Array:
+        """For each receiver, the nearest point source of its shot. There must be one."""
+        return np.vstack([own[KDTree(own).query(stations)[1]] for own, stations in self._spreads])
 
     @cached_property
     def offsets(self) -> Array:
         """Each receiver's distance from the nearest point source."""
         if not (len(self.sources) and len(self.receivers)):
             return np.full(len(self.receivers), np.inf)
-        return np.asarray(KDTree(self.sources).query(self.receivers)[0])
+        return np.asarray(np.linalg.norm(self.receivers - self.nearest_sources, axis=1))
 
     @cached_property
     def blind_radius(self) -> float:
@@ -159,7 +176,7 @@ class Setting:
             return 0.0
         speed = float(self.material.speeds_at(self.sources).slowest.min())
         wavelength = 2 * np.pi * speed / self.dominant
-        is_spread = np.mean(self.offsets > wavelength) >= 0.75 and len(self.offsets) >= 20
+        is_spread = np.mean(self.offsets > wavelength) >= 0.75 and len(self._spreads[0][1]) >= 20
         if is_spread and self.offsets.min() < _AT_SOURCE_IN_A_SPREAD * wavelength:
             return wavelength
         return _AT_SOURCE * min(wavelength, float(np.ptp(self.box, axis=0).max()))
@@ -181,7 +198,7 @@ class Setting:
         # Guided and scattered waves favour the high part of a band, and a ghost does so twice.
         has_ghost = ("neumann" if self.material.has_fluid else "dirichlet") in self.side_types
         tilt = 2 if has_ghost else 1
-        return spectra(self.case, self.box, speed_at, tilt + 2 * self.reads_gradient)
+        return spectra(self.case, self.box, self.sources, speed_at, tilt + 2 * self.reads_gradient)
 
     @cached_property
     def dominant(self) -> float:

@@ -13,7 +13,6 @@ from wavegc.accuracy.estimates import binned
 from wavegc.arrays import Array
 from wavegc.case.schema import Case
 from wavegc.case.sources import Source
-from wavegc.case.stations import source_positions
 from wavegc.case.wavelets import wavelet
 from wavegc.formulas.formula import Formula
 from wavegc.model.spectrum import distinct_wavelets
@@ -51,19 +50,18 @@ class Spectrum:
 
 
 def spectra(
-    case: Case, box: Array, speed_at: Callable[[Array], float], tilt: int
+    case: Case, box: Array, sources: Array, speed_at: Callable[[Array], float], tilt: int
 ) -> list[Spectrum]:
     """One for each wavelet and each formula of the data. `speed_at` takes points [n, dim].
 
     The power of a point source is weighted by ω to the `tilt`, up to twice its dominant frequency.
     """
     with np.errstate(all="ignore"):
-        found = [*_of_point_sources(case, box, tilt), *_of_formulas(case, box, speed_at)]
+        found = [*_of_point_sources(case, sources, tilt), *_of_formulas(case, box, speed_at)]
     return [spectrum for spectrum in found if spectrum is not None]
 
 
-def _of_point_sources(case: Case, box: Array, tilt: int) -> Iterator[Spectrum | None]:
-    origins = np.array([*source_positions(case).values()])
+def _of_point_sources(case: Case, origins: Array, tilt: int) -> Iterator[Spectrum | None]:
     is_couple = any(source.moment for source in case.sources)
     shapes = {}  # Wavelets that differ only in their delay count once, as the earliest.
     for source in sorted(distinct_wavelets(case).values(), key=lambda one: -(one.delay or 0)):
@@ -73,7 +71,7 @@ def _of_point_sources(case: Case, box: Array, tilt: int) -> Iterator[Spectrum | 
         if found is not None:
             # A point radiates power as ω^(dim - 3), and a couple ω² times more.
             ratios = found.omega / found.dominant
-            low = found.power * ratios ** (box.shape[1] - 3 + 2 * is_couple)
+            low = found.power * ratios ** (origins.shape[1] - 3 + 2 * is_couple)
             power = low * np.minimum(ratios, 2) ** tilt
             yield replace(found, power=power / power.sum(), low_power=low / low.sum())
 

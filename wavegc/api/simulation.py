@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -19,17 +20,15 @@ from wavegc.case.checks import check_files
 from wavegc.case.load import load_case, parse_case
 from wavegc.case.schema import Case
 from wavegc.case.values import Mistake, shown
-from wavegc.check import advice
-from wavegc.check.resources import require_memory
 from wavegc.collective import together
 from wavegc.errors import InputError
-from wavegc.model.discretise import discretise
 from wavegc.output.traces import Traces
 from wavegc.run.in_memory import required_receivers
 from wavegc.solvers.core.slab import multiples_in
-from wavegc.survey.gradients.misfits import least_squares
-from wavegc.survey.gradients.total import GradientSum
+from wavegc.survey.gradients.misfits import Misfit, least_squares
+from wavegc.survey.prepared import PreparedSurvey, without_snapshots
 from wavegc.survey.propagator import Propagator
+from wavegc.survey.sums import sum_over_shots
 
 UserMisfit = Callable[[Any, Array], tuple[float, ArrayLike]]
 
@@ -37,7 +36,8 @@ UserMisfit = Callable[[Any, Array], tuple[float, ArrayLike]]
 class Simulation:
     """A case, set up once for any number of runs, gradients and material values.
 
-    Under `mpiexec` all ranks make each call, and all get the same arrays or the same exception.
+    Under `mpiexec` all ranks make each call and share each shot, and all get the same arrays or
+    the same exception.
     """
 
     def __init__(
@@ -47,19 +47,17 @@ class Simulation:
         with together(comm):
             parsed = _parsed(case)
         completed = complete(parsed, comm)
-        require_memory(completed.case, comm)
-        model = discretise(completed.case, comm)
-        required_receivers(model)
-        for warning in (*completed.remarks.warnings, *advice.warnings(model)):
+        self._survey = PreparedSurvey.of(without_snapshots(completed.case), comm, at_once=1)
+        self._comm = comm
+        required_receivers(self._propagator.model)
+        for warning in (*completed.remarks.warnings, *self._survey.checked()):
             if comm.rank == 0:
                 warnings.warn(warning, stacklevel=2)
-        self._propagator, self._comm = Propagator.of(model), comm
-        require_memory(model.case, comm, *_solver_needs(self._propagator))
 
     @property
     def shots(self) -> int:
         """How many the case has."""
-        return 1
+        return len(self._survey.shots)
 
     def run(self, shot: int = 0) -> Traces:
         """What the receivers record of one shot: `time`, `u`, `position`, `name` and so on."""
@@ -77,8 +75,9 @@ class Simulation:
 
         The misfit is ½ · interval · Σ (u - observed)², or else the sum over the shots of
         `misfit(traces, observed) -> (value, derivative by the traces)`. `parameters` are keys of
-        [material], by default the speeds that are grids. Beyond `memory_mb`, for all ranks
-        together, the forward field is recomputed from checkpoints.
+        [material], by default `inversion.parameters` or the speeds that are grids. The derivative
+        is zero outside `inversion.mask`. Beyond `memory_mb`, for all ranks together, the forward
+        field is recomputed from checkpoints.
         """
         with together(self._comm):
             if memory_mb is not None and not (isinstance(memory_mb, int | float) and memory_mb > 0):
@@ -87,27 +86,33 @@ class Simulation:
                 raise InputError("misfit: expected a function of (traces, observed), or None.")
         data = self._observed(observed, must_be_finite=misfit is None)
         parameters = [parameters] if isinstance(parameters, str) else parameters
-        total = GradientSum(self._propagator, parameters, memory_mb and memory_mb * 2**20)
-        interval, value = self._propagator.model.case.receivers.interval, 0.0
-        for shot, own in enumerate(data):
-            of_shot = partial(_called, misfit, own) if misfit else least_squares(own, interval)
-            value += total.add(self._shot(shot), of_shot)
-        return value, total.gradient()
+        interval, memory = self._survey.case.receivers.interval, memory_mb and memory_mb * 2**20
+
+        def misfit_of(shot: int) -> Misfit:
+            own = data[shot]
+            return partial(_called, misfit, own) if misfit else least_squares(own, interval)
+
+        total = sum_over_shots(self._survey, misfit_of, parameters=parameters, memory=memory)
+        return total.misfit, total.gradient
 
     def update(self, **values: ArrayLike) -> None:
         """Give grids of [material] new samples, in the case's units. The set-up is kept."""
-        self._propagator = self._propagator.with_values(values)
+        self._survey = replace(self._survey, propagator=self._propagator.with_values(values))
 
     def values(self, name: str) -> Array:
         """The present samples of a grid of [material], in the case's units."""
         return self._propagator.values(name)
+
+    @property
+    def _propagator(self) -> Propagator:
+        return self._survey.propagator
 
     def _shot(self, shot: int) -> Propagator:
         if not (isinstance(shot, int | np.integer) and 0 <= shot < self.shots):
             raise InputError(
                 f"shot: there is no shot {shown(shot)}. The case has {self.shots}, counted from 0."
             )
-        return self._propagator
+        return self._survey.shot(int(shot))
 
     def _observed(self, observed: ArrayLike, must_be_finite: bool) -> Array:
         """A single shot may lack the first axis."""
@@ -155,10 +160,6 @@ def _called(misfit: UserMisfit, observed: Array, traces: Traces) -> Any:
     u = traces.u.view(RecordedArray)
     u.traces = traces
     return misfit(u, observed)
-
-
-def _solver_needs(propagator: Propagator) -> tuple[int, str]:
-    return propagator.choice.memory_bytes, propagator.choice.method
 
 
 def _parsed(case: str | PathLike[str] | Mapping[str, Any]) -> Case:

@@ -44,6 +44,7 @@ def check_consistency(case: Case) -> None:
     _check_material(case)
     _check_attenuation(case)
     _check_sources(case)
+    _check_survey(case)
     _check_depths(case)
     _check_record(case)
     _check_matched_layers(case)
@@ -142,12 +143,26 @@ def _places(case: Case) -> Iterator[tuple[str, tuple[float, ...], float | None]]
     for i, source in enumerate(case.sources):
         if source.position is not None:
             yield f"source.{i}.position", source.position, source.depth
-    table = case.receivers
-    for i, position in enumerate(table.positions):
-        yield f"receivers.positions.{i}", position, table.depth
-    for i, line in enumerate(table.lines):
-        yield f"receivers.line.{i}.from", line.start, table.depth
-        yield f"receivers.line.{i}.to", line.stop, table.depth
+    for key, table in ("receivers", case.receivers), ("survey", case.survey):
+        if table is None:
+            continue
+        for i, position in enumerate(table.positions):
+            yield f"{key}.positions.{i}", position, table.depth
+        for i, line in enumerate(table.lines):
+            yield f"{key}.line.{i}.from", line.start, table.depth
+            yield f"{key}.line.{i}.to", line.stop, table.depth
+    if case.receivers.shift:
+        yield "receivers.shift", case.receivers.shift, case.receivers.depth
+
+
+def _check_survey(case: Case) -> None:
+    if case.survey and not (case.sources and case.sources[0].position):
+        raise Mistake("survey", "it moves the first [[source]]; give that one a position")
+    grids = [key for key, value in case.material if isinstance(value, Grid)]
+    for name in (case.inversion and case.inversion.parameters) or ():
+        if name not in grids:
+            cure = f"name some of {', '.join(grids)}" if grids else "give it as one"
+            raise Mistake("inversion.parameters", f"{name!r} is not a grid of [material]; {cure}")
 
 
 def _check_record(case: Case) -> None:
@@ -164,6 +179,7 @@ def _check_record(case: Case) -> None:
 
 def _check_depths(case: Case) -> None:
     tables = {f"source.{i}": source.depth for i, source in enumerate(case.sources)}
+    tables["survey"] = case.survey.depth if case.survey else None
     for key, depth in (tables | {"receivers": case.receivers.depth}).items():
         if depth is not None and case.mesh.file:
             raise Mistake(

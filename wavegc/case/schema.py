@@ -28,6 +28,7 @@ from wavegc.case.values import (
     Whole,
     one_of,
     plain,
+    read_formula,
     shown,
 )
 from wavegc.errors import InputError, nearest
@@ -38,6 +39,7 @@ from wavegc.solvers.galerkin.scheme import Scheme
 
 MAX_RECEIVERS = 250_000
 MAX_SOURCES = 10_000
+MAX_SHOTS = 100_000
 MAX_LAYERS = 200
 MAX_STEPS = 10**9
 RECORDABLE = ("u", "v", "a", "p", "strain")
@@ -246,7 +248,7 @@ class Initial(CaseTable):
 
 
 class ReceiverLine(CaseTable):
-    """Evenly spaced receivers, both ends included."""
+    """Evenly spaced receivers or shots, both ends included."""
 
     start: Place = Field(alias="from")
     stop: Place = Field(alias="to")
@@ -260,6 +262,7 @@ class Receivers(CaseTable):
     file: File | None = None
     lines: tuple[ReceiverLine, ...] = Field(default=(), alias="line")
     depth: Depth | None = None
+    shift: Place | None = None
     interval: Positive = 0.0
     record: Annotated[tuple[Annotated[str, one_of(*RECORDABLE)], ...], Field(min_length=1)] = (
         RECORDABLE[:3]
@@ -279,6 +282,45 @@ class Receivers(CaseTable):
     @classmethod
     def _one_or_many(cls, lines: Any) -> Any:
         return [lines] if isinstance(lines, dict) else lines
+
+
+class SurveyTable(CaseTable):
+    """The places to which the first source moves in turn; `stations.shot_cases` makes the shots."""
+
+    positions: Annotated[tuple[Place, ...], Field(max_length=MAX_SHOTS)] = ()
+    file: File | None = None
+    lines: tuple[ReceiverLine, ...] = Field(default=(), alias="line")
+    depth: Depth | None = None
+    moving: bool = False
+
+    @field_validator("lines", mode="before")
+    @classmethod
+    def _one_or_many(cls, lines: Any) -> Any:
+        return [lines] if isinstance(lines, dict) else lines
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.positions or self.file or self.lines):
+            raise Mistake("positions", "missing; give the shots' positions, a file or a line")
+        return self
+
+
+def _mask(value: Any) -> Formula:
+    if "t" in (formula := read_formula(value)).variables:
+        raise ValueError('it cannot depend on t; give a condition on x, y and z, as "y < -200"')
+    return formula
+
+
+class Inversion(CaseTable):
+    """What a gradient is taken by: keys of [material], and where their samples may change."""
+
+    parameters: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    mask: Annotated[Formula, PlainValidator(_mask)] | None = None
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _one_word_or_many(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
 
 
 class Exact(CaseTable):
@@ -337,6 +379,8 @@ class Case(CaseTable):
     initial: Initial = Field(default_factory=Initial)
     sources: tuple[Source, ...] = Field(default=(), alias="source", max_length=MAX_SOURCES)
     receivers: Receivers = Field(default_factory=Receivers)
+    survey: SurveyTable | None = None
+    inversion: Inversion | None = None
     exact: Exact | None = None
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)

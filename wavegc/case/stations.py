@@ -1,4 +1,4 @@
-"""Where a case's point sources and receivers stand."""
+"""Where a case's point sources and receivers stand, in each of its shots."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wavegc.arrays import Array
-from wavegc.case.schema import MAX_RECEIVERS, Case
+from wavegc.case.schema import MAX_RECEIVERS, MAX_SHOTS, Case, Receivers, SurveyTable
 from wavegc.case.surfaces import Surface
 from wavegc.errors import InputError
 from wavegc.readers.stations import read_stations
@@ -31,19 +31,34 @@ def receivers(case: Case, dim: int | None = None) -> Stations:
     """
     table = case.receivers
     dim = len(case.mesh.box[0]) if case.mesh.box else dim
-    names, points = [""] * len(table.positions), [list(point) for point in table.positions]
-    if table.file is not None:
-        listed, positions = stations_in(table.file, case, dim, table.depth)
-        names, points = names + listed, points + positions
-    for line in table.lines:
-        names += [""] * line.count
-        points += np.linspace(line.start, line.stop, line.count).tolist()
+    names, points = _listed(table, case, dim)
     if len(points) > MAX_RECEIVERS:
         raise InputError(f"receivers: there are {len(points):,}; the limit is {MAX_RECEIVERS:,}")
     if len({len(point) for point in points}) > 1:
         raise InputError("receivers: some have two coordinates and some three; make them agree")
-    located = _located(case, np.array(points), table.depth) if points else np.empty((0, dim or 2))
-    return Stations(_with_default_names(names), located)
+    if not points:
+        return Stations((), np.empty((0, dim or 2)))
+    places = np.array(points) + (table.shift or 0)
+    return Stations(_with_default_names(names), _located(case, places, table.depth))
+
+
+def shot_cases(case: Case) -> list[Case]:
+    """For each shot of the survey, the case of that shot alone. Without a survey, this one."""
+    if (survey := case.survey) is None:
+        return [case]
+    (first, *others), home, table = case.sources, source_positions(case)[0], case.receivers
+    _, places = _listed(survey, case, len(home))
+    if len(places) > MAX_SHOTS:
+        raise InputError(f"survey: there are {len(places):,} shots; the limit is {MAX_SHOTS:,}")
+    moves = _located(case, np.array(places), survey.depth) - home
+    shifts = moves[:, : len(home) - (table.depth is not None)] + (table.shift or 0)
+    shots = []
+    for place, shift in zip(places, shifts.tolist(), strict=True):
+        source = first.model_copy(update={"position": tuple(place), "depth": survey.depth})
+        own = table.model_copy(update={"shift": tuple(shift)}) if survey.moving else table
+        tables = {"sources": (source, *others), "receivers": own}
+        shots.append(case.model_copy(update=tables | {"survey": None, "inversion": None}))
+    return shots
 
 
 def stations_in(
@@ -70,6 +85,19 @@ def upper_side(case: Case) -> Surface:
     assert box is not None
     key = "the upper side of mesh.box" if top is None else "mesh.top"
     return Surface.of(key, box[1][-1] if top is None else top, box)
+
+
+def _listed(
+    table: Receivers | SurveyTable, case: Case, dim: int | None
+) -> tuple[list[str], list[list[float]]]:
+    names, points = [""] * len(table.positions), [list(point) for point in table.positions]
+    if table.file is not None:
+        listed, positions = stations_in(table.file, case, dim, table.depth)
+        names, points = names + listed, points + positions
+    for line in table.lines:
+        names += [""] * line.count
+        points += np.linspace(line.start, line.stop, line.count).tolist()
+    return names, points
 
 
 def _located(case: Case, places: Array, depth: Array | float | None) -> Array:

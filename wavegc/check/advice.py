@@ -32,6 +32,17 @@ _MOST_SHOWN = 3  # warnings of one kind
 
 def warnings(model: Model) -> list[str]:
     """Each names a key, what looks wrong, and a cure. Collective, and the same on all ranks."""
+    return general_warnings(model) + misplaced_points(model)
+
+
+def misplaced_points(model: Model) -> list[str]:
+    """The warnings that depend on where the sources and receivers stand. Collective."""
+    kinds = _points_in_layers(model), points_on_fixed_sides(model)
+    return [text for kind in kinds for text in first_few(list(kind))]
+
+
+def general_warnings(model: Model) -> list[str]:
+    """Those that hold for every shot of a survey. Collective."""
     resolution = Resolution.of(model)
     kinds = (
         _units(resolution, float(np.ptp(model.domain.bounds, axis=0).max())),
@@ -40,15 +51,15 @@ def warnings(model: Model) -> list[str]:
         _wavelets(model.case),
         _under_resolution(resolution),
         cut_cells(model, resolution),
-        _layers(model),
+        _thin_layers(model, model.layer) if model.layer else (),
         _slopes_in_layers(model, resolution),
         _surfaces(model, resolution),
-        points_on_fixed_sides(model),
     )
-    return [text for kind in kinds for text in _first_few(list(kind))]
+    return [text for kind in kinds for text in first_few(list(kind))]
 
 
-def _first_few(texts: list[str]) -> list[str]:
+def first_few(texts: list[str]) -> list[str]:
+    """Of many warnings of one kind. The last says how many are left out."""
     if len(texts) <= _MOST_SHOWN + 1:
         return texts
     *first, last = texts[:_MOST_SHOWN]
@@ -158,11 +169,10 @@ def _start_problem(source: Source, run: Array) -> str | None:
     return None
 
 
-def _layers(model: Model) -> Iterator[str]:
+def _points_in_layers(model: Model) -> Iterator[str]:
     layer, case = model.layer, model.case
     if layer is None:
         return
-    yield from _thin_layers(model, layer)
     for number, position in source_positions(case).items():
         if layer.damping(position).any():
             yield (

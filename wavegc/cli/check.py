@@ -58,20 +58,22 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
     from mpi4py import MPI
 
     from wavegc.case.stations import receivers
-    from wavegc.check import advice
     from wavegc.check.fluids import fluid_share
     from wavegc.check.resolution import Resolution
     from wavegc.check.resources import disk_needed, in_units, require_memory, size_of
-    from wavegc.model.discretise import discretise
-    from wavegc.run.settings import choose_solver
+    from wavegc.survey.prepared import PreparedSurvey
+    from wavegc.survey.sums import mask_of, parameters_of
 
     comm = MPI.COMM_WORLD
-    model, size = discretise(case, comm), size_of(case, comm)
+    survey, size = PreparedSurvey.of(case, comm), size_of(case, comm)
+    model, choice, ensemble = survey.propagator.model, survey.propagator.choice, survey.ensemble
+    warnings = survey.checked()
+    for name in parameters_of(survey) if case.inversion else ():
+        mask_of(survey, name)
     stations = receivers(case, size.dim)
-    model.receiver_array()  # refuses those outside the mesh
-    choice = choose_solver(model)
-    memory = require_memory(case, comm, choice.memory_bytes, choice.method)
-    disk = disk_needed(case, size, len(stations.names))
+    memory = require_memory(case, ensemble.comm, choice.memory_bytes, choice.method)
+    memory, shots = memory * ensemble.members, len(survey.shots)
+    disk = {kind: shots * x for kind, x in disk_needed(case, size, len(stations.names)).items()}
     parts = ", ".join(f"{in_units(amount)} {kind}" for kind, amount in disk.items() if amount)
     space = f"{case.space.family} of degree {case.space.degree}, {case.space.mass} mass"
     lines = [
@@ -81,13 +83,14 @@ def _report(case: Case) -> tuple[list[tuple[str, str]], list[str]]:
         ("steps", _steps(case, choice)),
         *_error_in_time(case, choice),
         ("sources, receivers", f"{len(case.sources):,}, {len(stations.names):,}"),
+        *[("shots", f"{shots:,}; {ensemble}")] * bool(case.survey),
         *_resolution(Resolution.of(model)),
         *_attenuation(model, choice),
         ("solver", f"{choice.method}{', condensed' * choice.condense}: {choice.reason}"),
         ("memory", f"about {in_units(memory)} on {comm.size} rank{'s' * (comm.size > 1)}"),
         ("disk", f"about {in_units(sum(disk.values()))}: {parts}"),
     ]
-    return lines, advice.warnings(model)
+    return lines, warnings
 
 
 def _steps(case: Case, choice: SolverChoice | LeapfrogChoice) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,6 +53,10 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _export(results: Results, args: argparse.Namespace) -> list[Path]:
+    if shots := results.shots():
+        return _export_survey(results, shots, args)
+    if results.summary.get("command") == "gradient":
+        raise InputError(f"{results.folder} holds a gradient, in HDF5. Give the folder of a run.")
     if args.format == "vtk":
         from wavegc.output.export.vtk import export_vtk
 
@@ -69,6 +74,30 @@ def _export(results: Results, args: argparse.Namespace) -> list[Path]:
     return export(
         results, args.output, ShotRecord.of(results, quantity, args.interval, args.scale or 1)
     )
+
+
+def _export_survey(
+    results: Results, shots: dict[int, Results], args: argparse.Namespace
+) -> list[Path]:
+    from wavegc.output.export.record import ShotRecord
+    from wavegc.output.export.segy import export_segy_shots
+
+    if args.format != "segy":
+        raise InputError(
+            f"{results.folder} holds a survey, which only --format segy takes whole. Give the "
+            f"folder of one shot, such as {next(iter(shots.values())).folder}."
+        )
+    finished = {i: one for i, one in shots.items() if one.summary.get("status") == "finished"}
+    if not finished:
+        raise InputError(f"no shot in {results.folder} has finished. Go on with --resume.")
+    if left_out := results.summary.get("shots", len(shots)) - len(finished):
+        results.notes.append(f"Left out, since they have not finished: {left_out} of the shots.")
+    first = next(iter(finished.values()))
+    options = args.quantity or first.first_quantity, args.interval, args.scale or 1
+    records = {i: partial(ShotRecord.of, one, *options) for i, one in finished.items()}
+    paths = export_segy_shots(results, args.output, records)
+    results.notes.extend(dict.fromkeys(first.notes))
+    return paths
 
 
 def _positive(text: str) -> float:

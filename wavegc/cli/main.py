@@ -20,7 +20,7 @@ from wavegc import __version__, environment
 from wavegc.cli.common.failure import is_expected, report
 from wavegc.errors import InputError
 
-COMMANDS = ("init", "check", "run", "plot", "export", "converge", "tables")
+COMMANDS = ("init", "check", "run", "gradient", "plot", "export", "converge", "tables")
 INTERRUPTED = 130
 
 

@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import argparse
 import math
+import re
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from wavegc.cli.common.arguments import add_case
+from wavegc.cli.common.arguments import STOPPED, add_case, add_resuming
 from wavegc.cli.common.imports import quick_imports
 from wavegc.cli.common.progress import BarProgress, LogProgress, duration, on_terminal
-from wavegc.run.stopping import Limits, caught_signals
+from wavegc.collective import on_root
+from wavegc.errors import InputError
+from wavegc.run.observer import Observer
+from wavegc.run.stopping import Limits
+
+if TYPE_CHECKING:
+    from wavegc.case.schema import Case
 
 HELP = "Run a case, and write traces, snapshots, checkpoints and a summary."
-
-STOPPED = 75  # EX_TEMPFAIL: try again later.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,17 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", type=Path, metavar="DIR", help="the folder for results (default: CASE-results)"
     )
-    existing = parser.add_mutually_exclusive_group()
-    for choice, text in (
-        ("resume", "go on from the last checkpoint in DIR, or begin if it is empty"),
-        ("overwrite", "replace the results in DIR"),
-    ):
-        existing.add_argument(
-            f"--{choice}", dest="existing", action="store_const", const=choice, help=text
-        )
+    add_resuming(parser)
     parser.add_argument("--max-steps", type=_count, metavar="N", help="stop after N more steps")
     parser.add_argument(
-        "--walltime", type=_seconds, metavar="SECONDS", help="stop once this time has passed"
+        "--shots", type=_shots, metavar="N[-M]", help="of a survey, only these, counted from 1"
     )
     parser.add_argument(
         "--verify",
@@ -45,7 +44,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Options after `--` go to PETSc, as in `-- -ksp_view -log_view`. A run that is stopped by "
         "--max-steps, --walltime, SIGTERM, SIGUSR1 or Ctrl-C writes a checkpoint and exits with 75."
     )
-    parser.set_defaults(existing="refuse", catch_signals=caught_signals)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -57,6 +55,8 @@ def execute(args: argparse.Namespace) -> int:
 
         # Before Firedrake is imported, so that a mistake in the case is reported at once.
         case = load_case(args.case, args.overrides)
+        if args.shots and not case.survey:
+            raise InputError("--shots: the case has no [survey]. Add one, or leave --shots out.")
 
         from mpi4py import MPI
 
@@ -67,6 +67,8 @@ def execute(args: argparse.Namespace) -> int:
 
             require_receivers(case)
 
+    if case.survey:
+        return _survey(case, folder, limits, args)
     comm = MPI.COMM_WORLD
     # The output of PETSc's monitors would garble a progress bar.
     display = BarProgress if on_terminal() and not args.petsc_options else LogProgress
@@ -84,6 +86,36 @@ def execute(args: argparse.Namespace) -> int:
     if comm.rank == 0:
         print("\n".join(_closing_lines(summary, folder)), flush=True)
     return 0 if summary["status"] == "finished" else STOPPED
+
+
+def _survey(case: Case, folder: Path, limits: Limits, args: argparse.Namespace) -> int:
+    from mpi4py import MPI
+
+    from wavegc.output.folder import shot_folder
+    from wavegc.output.summary import read_summary
+    from wavegc.survey.run import run_survey
+    from wavegc.verification.refined_run import Interrupted, verify
+
+    comm, log = MPI.COMM_WORLD, LogProgress(case.time.end)
+    say = log.note if comm.rank == 0 else Observer().note
+    summary = run_survey(
+        case, folder, comm, existing=args.existing, limits=limits, observer=log, only=args.shots
+    )
+    done = f"{summary['shots_finished']} of {summary['shots']} shots have finished"
+    if summary["reason"]:
+        say(f"Stopped by {summary['reason']}: {done}. Go on with --resume.")
+        return STOPPED
+    for number in range(summary["shots"]) if args.verify else ():
+        if args.shots is None or number in args.shots:
+            path = shot_folder(folder, number)
+            try:
+                found = verify(on_root(comm, partial(read_summary, path)), path, comm, limits, log)
+            except Interrupted:
+                say("Stopped while verifying. Use --resume --verify to try again.")
+                return STOPPED
+            say(f"shot {number + 1}: {found['accuracy_measured']:.1e} from a finer run")
+    say(f"{done}. Results are in {folder}. To see them: wavegc plot {folder}")
+    return 0
 
 
 def _closing_lines(summary: dict[str, Any], folder: Path) -> Iterator[str]:
@@ -126,11 +158,8 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _seconds(text: str) -> float:
-    try:
-        seconds = float(text)
-    except ValueError:
-        seconds = math.nan
-    if not seconds >= 0:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number of seconds, such as 3600")
-    return seconds
+def _shots(text: str) -> range:
+    first, _, last = text.partition("-")
+    if not (re.fullmatch("[0-9]+(-[0-9]+)?", text) and 1 <= int(first) <= int(last or first)):
+        raise argparse.ArgumentTypeError(f"'{text}' names no shots from 1 on, as 7 or 11-20 do")
+    return range(int(first) - 1, int(last or first))

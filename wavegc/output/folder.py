@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import fcntl
 import os
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,6 +16,7 @@ from wavegc.collective import on_root
 from wavegc.errors import InputError
 from wavegc.output import snapshots
 from wavegc.output.files import partial_path
+from wavegc.output.grids import GRADIENT, GRADIENT_SO_FAR
 from wavegc.output.journal import journal_of
 from wavegc.output.plots import file_names
 from wavegc.output.summary import SUMMARY
@@ -31,6 +33,8 @@ DATA = (
     CHECKPOINTS,
     *(name for table in (TRACES, HISTORY) for name in (table, journal_of(Path(table)).name)),
     *snapshots.FILES,
+    GRADIENT_SO_FAR,
+    GRADIENT,
 )
 
 # The ranks of a killed mpiexec take a moment to notice.
@@ -45,6 +49,27 @@ def checkpoint_path(folder: Path, steps: int) -> Path:
 def checkpoint_paths(folder: Path) -> list[Path]:
     """The folder's checkpoints, sound or not, the newest first."""
     return sorted(folder.glob(CHECKPOINTS), reverse=True)
+
+
+def shot_folder(folder: Path, number: int) -> Path:
+    """That of a survey's shot. `number` counts from 0, and the name from 1."""
+    return folder / f"shot-{number + 1:04d}"
+
+
+def shot_folders(folder: Path) -> dict[int, Path]:
+    """The shots that have results, in the order of their numbers."""
+    named = (re.fullmatch(r"shot-([0-9]{4,})", path.name) for path in folder.glob("shot-*"))
+    paths = {i: shot_folder(folder, i) for i in sorted(int(one[1]) - 1 for one in named if one)}
+    return {i: path for i, path in paths.items() if result_paths(path)}
+
+
+def remove_shot(folder: Path) -> None:
+    """Remove a shot's results, and its folder if it holds nothing else."""
+    with _locked(folder / LOCK):
+        remove_data(folder)
+        remove_partial_files(folder)
+        (folder / SUMMARY).unlink(missing_ok=True)
+    _remove_if_empty(folder)
 
 
 def result_paths(folder: Path) -> list[Path]:

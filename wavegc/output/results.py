@@ -13,7 +13,7 @@ from wavegc.errors import InputError
 from wavegc.output.fields.frame import Frame
 from wavegc.output.fields.lattice import Floats
 from wavegc.output.fields.store import stored_frames
-from wavegc.output.folder import checkpoint_paths, result_paths
+from wavegc.output.folder import checkpoint_paths, result_paths, shot_folders
 from wavegc.output.summary import SUMMARY, read_summary
 from wavegc.output.traces import Traces, read_traces
 
@@ -29,7 +29,7 @@ class Results:
     @classmethod
     def open(cls, folder: Path) -> Results:
         """Traces or snapshots that were copied without their summary are still results."""
-        if not folder.is_dir() or not result_paths(folder):
+        if not folder.is_dir() or not (result_paths(folder) or shot_folders(folder)):
             kind = "is a file" if folder.is_file() else "does not exist"
             raise InputError(
                 f"{folder} {'holds no results' if folder.is_dir() else kind}. "
@@ -39,6 +39,12 @@ class Results:
         if (status := results.summary.get("status", "finished")) != "finished":
             results.notes.append(f'The run is "{status}": these are its results so far.')
         return results
+
+    def shots(self) -> dict[int, Results]:
+        """Those of a survey that have begun, by their numbers from 0. Of other results, none."""
+        if result_paths(self.folder) and self.summary.get("command") != "run":
+            return {}
+        return {i: Results.open(path) for i, path in shot_folders(self.folder).items()}
 
     @property
     def sources(self) -> Floats:

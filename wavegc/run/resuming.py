@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 # The keys that may change, because the solution so far does not depend on them.
-MAY_CHANGE = ("solver", "output", "time.end", "time.nodes")
+MAY_CHANGE = ("solver", "output", "inversion", "time.end", "time.nodes")
 START_AGAIN = "start again with --overwrite or another --output"
 
 
@@ -99,6 +99,25 @@ def finished_summary(origin: ResumePoint, case: Case, comm: MPI.Comm) -> dict[st
     return on_root(comm, look)
 
 
+def changed_keys(
+    stored: Case,
+    stored_files: Mapping[str, str],
+    case: Case,
+    files: Mapping[str, str],
+    may_change: Sequence[str],
+) -> Iterator[str]:
+    """What differs between two cases, and between their files' fingerprints."""
+    old, new = _settings(stored, may_change), _settings(case, may_change)
+    for key in {**old, **new}:
+        if key in stored_files and key in files:
+            if stored_files[key] != files[key]:
+                yield f"{key}: the content of {new[key]} is not what it was"
+        elif key.endswith(".origin") and key not in new and not any(old[key]):
+            continue  # a grid's default origin, which stored cases may spell out
+        elif _unspaced(old.get(key)) != _unspaced(new.get(key)):
+            yield f"{key} was {_shown(old.get(key))} and is now {_shown(new.get(key))}"
+
+
 def _lost_rows(origin: ResumePoint, comm: MPI.Comm) -> str | None:
     folder, marks = origin.path.parent, origin.record.tally.tables.items()
     lost = on_root(comm, lambda: [name for name, at in marks if not can_resume(folder / name, at)])
@@ -122,24 +141,16 @@ def _summary_or_nothing(folder: Path) -> dict[str, Any]:
 def _differences(record: CheckpointRecord, case: Case, files: dict[str, str]) -> Iterator[str]:
     # Parsed again, so that a key which has been added since takes its default.
     stored = parse_case(record.case)
-    old, new = _settings(stored), _settings(case)
-    for key in {**old, **new}:
-        if key in record.files and key in files:
-            if record.files[key] != files[key]:
-                yield f"{key}: the content of {new[key]} is not what it was"
-        elif key.endswith(".origin") and key not in new and not any(old[key]):
-            continue  # a grid's default origin, which stored cases may spell out
-        elif _unspaced(old.get(key)) != _unspaced(new.get(key)):
-            yield f"{key} was {_shown(old.get(key))} and is now {_shown(new.get(key))}"
+    yield from changed_keys(stored, record.files, case, files, MAY_CHANGE)
     if case.time.end < record.time:
         yield f"time.end is {case.time.end:g}, but the run is already at t = {record.time:g}"
     elif len({(one.time.nodes or ())[: record.steps + 1] for one in (stored, case)}) > 1:
         yield f"time.nodes differ up to t = {record.time:g}, where the run is"
 
 
-def _settings(case: Case) -> dict[str, Any]:
+def _settings(case: Case, may_change: Sequence[str]) -> dict[str, Any]:
     has_receivers = case.receivers.positions or case.receivers.file or case.receivers.lines
-    free = tuple(f"{key}." for key in (*MAY_CHANGE, *(() if has_receivers else ("receivers",))))
+    free = tuple(f"{key}." for key in (*may_change, *(() if has_receivers else ("receivers",))))
     return {key: value for key, value in _leaves(case.resolved()) if not f"{key}.".startswith(free)}
 
 

@@ -52,6 +52,8 @@ def run_case(
     `existing` says what to do if the folder holds results. None of them changes until the case
     has been set up in full, so a mistake in it loses nothing.
     """
+    if case.survey:
+        raise InputError("survey: this runs one shot. Use `wavegc run`, or wavegc.Simulation.")
     began, folder, limits = time.monotonic(), Path(folder), limits or Limits()
     observer = observer if observer and comm.rank == 0 else Observer()
     with claimed(folder, comm):
@@ -74,19 +76,36 @@ def run_case(
             observer.note(note)
         for warning in completed.remarks.warnings:
             observer.warn(warning)
-        tables = case.resolved()
-        facts = {"ranks": comm.size, "case": tables, "versions": versions()}
         try:
             start = set_up(case, origin, comm, observer, limits.max_steps)
         except Exception as error:
             if not isinstance(error, InputError) and not result_paths(folder):
                 nothing = {"time": 0.0, "steps": 0, "rejected": 0, "checkpoint": None}
-                _leave_failure(folder, nothing | facts, error, comm)
+                _leave_failure(folder, nothing | _facts(case, comm), error, comm)
             raise
-        if start.leapfrog_step:
-            tables["time"]["step"] = start.leapfrog_step
-        run = _Run(folder, start, files, facts, Stopwatch(began, start.tally.seconds))
-        return run.execute(origin, limits, observer)
+        return run_prepared(case, folder, start, origin, files, began, limits, observer)
+
+
+def run_prepared(
+    case: Case,
+    folder: Path,
+    start: PreparedRun,
+    origin: resuming.ResumePoint | None,
+    files: dict[str, str],
+    began: float,
+    limits: Limits,
+    observer: Observer,
+) -> dict[str, Any]:
+    """Step and write into a folder that has been claimed, and return the summary."""
+    facts = _facts(case, start.model.mesh.comm)
+    if start.leapfrog_step:
+        facts["case"]["time"]["step"] = start.leapfrog_step
+    run = _Run(folder, start, files, facts, Stopwatch(began, start.tally.seconds))
+    return run.execute(origin, limits, observer)
+
+
+def _facts(case: Case, comm: MPI.Comm) -> dict[str, Any]:
+    return {"ranks": comm.size, "case": case.resolved(), "versions": versions()}
 
 
 class _Run:

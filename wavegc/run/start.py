@@ -20,6 +20,7 @@ from wavegc.run.settings import choose_solver
 from wavegc.run.stepping import slabs
 from wavegc.solvers.core.failure import NOT_FINITE, SolveError
 from wavegc.solvers.core.slab import PolynomialSlab, State
+from wavegc.solvers.galerkin.cost import SolverChoice
 from wavegc.space.error_norms import ErrorMeter
 
 if TYPE_CHECKING:
@@ -59,6 +60,19 @@ def set_up(
     require_memory(case, comm, choice.memory_bytes, choice.method)
     ranks = f"{comm.size} ranks" if comm.size > 1 else "1 rank"
     observer.note(f"{model.unknowns:,} unknowns on {ranks}, {case.time.scheme}, {choice.method}")
+    return prepare(model, choice, receivers, meter, origin, observer, max_steps)
+
+
+def prepare(
+    model: Model,
+    choice: SolverChoice | LeapfrogChoice,
+    receivers: ReceiverArray | None,
+    meter: ErrorMeter | None,
+    origin: ResumePoint | None,
+    observer: Observer,
+    max_steps: int | None,
+) -> PreparedRun:
+    """The part of the set-up that each shot on a model needs anew."""
     if origin:
         observer.note(f"Going on from {origin.path}, at t = {origin.record.time:g}")
         state = load_state(origin.path, origin.record, model)

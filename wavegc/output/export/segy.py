@@ -1,4 +1,4 @@
-"""Traces as a SEG-Y shot record of IEEE floats, with the geometry in the trace headers.
+"""Traces as SEG-Y shot records of IEEE floats, with the geometry in the trace headers.
 
 The headers hold whole numbers: the sample interval in microseconds, in 16 bits, and coordinates
 in 32 bits times a power of ten. An interval that does not fit is refused, never rounded.
@@ -7,7 +7,7 @@ in 32 bits times a power of ten. An interval that does not fit is refused, never
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -30,34 +30,60 @@ _CODES = {1: (1,), 2: (14, 12), 3: (14, 13, 12)}
 
 def export_segy(results: Results, output: str, record: ShotRecord) -> list[Path]:
     """One trace for each component of each receiver."""
-    values, scale = record.values, record.scale
-    microseconds = _microseconds(record.interval, scale)
-    samples, receivers, components = values.shape
+    return export_segy_shots(results, output, {0: lambda: record})
+
+
+def export_segy_shots(
+    results: Results, output: str, shots: Mapping[int, Callable[[], ShotRecord]]
+) -> list[Path]:
+    """One shot after another, by their numbers from 0. Only one is held in memory at a time."""
+    first = next(iter(shots.values()))()
+    microseconds, samples = _microseconds(first.interval, first.scale), len(first.values)
     if samples > _INT16:
         results.notes.append(
             f"ObsPy and older programs read up to {_INT16:,} samples a trace, and these have "
             f"{samples:,}. For them, resample with a longer --interval."
         )
-    source, places = scale * record.source, scale * record.receivers
-    geometry = list(_geometry(source, places, results.notes))
-    numbering = _numbering(places - source, components, results.notes)
-    codes = _CODES[components] if record.quantity != "strain" else (1,) * components
-    spec = segyio.spec()
-    spec.format, spec.samples, spec.tracecount = _IEEE_FLOAT, range(samples), values[0].size
+    places = [_places(number, read(), first) for number, read in shots.items()]
+    scalar, whole = _rounded(np.array(places), results.notes)
+    _, receivers, components = first.values.shape
+    codes = _CODES[components] if first.quantity != "strain" else (1,) * components
+    spec, each = segyio.spec(), receivers * components
+    spec.format, spec.samples, spec.tracecount = _IEEE_FLOAT, range(samples), len(shots) * each
     path = file_at(output, "traces.segy")
     with creating(path, results) as partial:
         # segyio does not say why a write has failed, so try the room first.
         size = partial.write_bytes(bytes(3600 + spec.tracecount * (240 + 4 * samples)))
         with segyio.create(partial, spec) as file:
-            file.text[0] = _text(record)
-            file.bin.update(_binary_header(microseconds, samples, spec.tracecount))
-            for number, (receiver, component) in enumerate(np.ndindex(receivers, components)):
-                header = _trace_header(number + 1, codes[component], microseconds, samples)
-                file.header[number] = header | geometry[receiver] | numbering[number]
-                file.trace[number] = values[:, receiver, component].astype(np.float32)
+            file.text[0] = _text(first)
+            file.bin.update(_binary_header(microseconds, samples, each))
+            for i, (shot, read) in enumerate(shots.items()):
+                values, geometry = read().values, list(_geometry(scalar, whole[i]))
+                apart = places[i][1:] - places[i][0]
+                numbering = (
+                    _numbering(apart, components, results.notes)
+                    if len(shots) == 1
+                    else _numbering_in_survey(apart, components, shot)
+                )
+                for own, (receiver, component) in enumerate(np.ndindex(receivers, components)):
+                    number = i * each + own
+                    header = _trace_header(number + 1, codes[component], microseconds, samples)
+                    header |= {TraceField.FieldRecord: shot + 1, TraceField.TraceNumber: own + 1}
+                    file.header[number] = header | geometry[receiver] | numbering[own]
+                    file.trace[number] = values[:, receiver, component].astype(np.float32)
         if partial.stat().st_size < size:  # Nor does it report a failure of its last write.
             raise OSError("its end is missing")
     return [path]
+
+
+def _places(number: int, record: ShotRecord, first: ShotRecord) -> Floats:
+    """The source's, then the receivers'."""
+    if (record.values.shape, record.interval) != (first.values.shape, first.interval):
+        raise InputError(
+            f"shot {number + 1} has other samples or receivers than the first, so one file cannot "
+            "hold both. Finish the survey with --resume, or export each shot's folder."
+        )
+    return record.scale * np.vstack([record.source, record.receivers])
 
 
 def _microseconds(interval: float, scale: float) -> int:
@@ -77,13 +103,17 @@ def _microseconds(interval: float, scale: float) -> int:
     )
 
 
-def _geometry(source: Floats, receivers: Floats, notes: list[str]) -> Iterator[dict[int, int]]:
-    """The last coordinate is an elevation; in 2D it is also Y, for a plane that is a map."""
-    places = np.vstack([source, receivers])
+def _rounded(places: Floats, notes: list[str]) -> tuple[int, np.ndarray]:
+    """One scalar for all places [shot, point, dim], and their whole numbers."""
     scalar, whole = _scaled(places)
     unit = scalar if scalar > 0 else -1 / scalar
-    if (error := abs(whole * unit - places).max()) > 1e-4 * np.ptp(places, axis=0).max():
+    if (error := abs(whole * unit - places).max()) > 1e-4 * np.ptp(places, axis=1).max():
         notes.append(f"SEG-Y rounds the coordinates by up to {error:.2g}. A --scale makes it less.")
+    return scalar, whole
+
+
+def _geometry(scalar: int, whole: np.ndarray) -> Iterator[dict[int, int]]:
+    """The last coordinate is an elevation; in 2D it is also Y, for a plane that is a map."""
     shot, *groups = whole.tolist()
     for group in groups:
         yield {
@@ -106,10 +136,8 @@ def _numbering(apart: Floats, components: int, notes: list[str]) -> list[dict[in
     By default segyio opens only what it can take for a sorted cube. That is one gather whose
     offsets all differ, or else one line of traces of which the first two have the same offset.
     """
-    distances = np.linalg.norm(apart[:, :-1], axis=1).clip(max=_INT32).round().astype(int)
-    signs = np.sign(np.where(apart[:, 0] != 0, apart[:, 0], apart[:, -2])).astype(int)
-    plain = signs * distances if apart.shape[1] == 2 else distances
-    for candidate in plain, signs * distances, 0 * distances:
+    plain, signed = _offsets(apart)
+    for candidate in plain, signed, 0 * plain:
         offsets = candidate.repeat(components).tolist()
         is_gather = len(set(offsets)) == len(offsets)
         if is_gather or offsets[0] == offsets[1]:
@@ -127,6 +155,21 @@ def _numbering(apart: Floats, components: int, notes: list[str]) -> list[dict[in
         }
         for number, offset in enumerate(offsets, start=1)
     ]
+
+
+def _numbering_in_survey(apart: Floats, components: int, shot: int) -> list[dict[int, int]]:
+    """Many shots make no sorted cube, so segyio opens them with `ignore_geometry=True`."""
+    return [
+        {TraceField.offset: offset, TraceField.INLINE_3D: shot + 1, TraceField.CROSSLINE_3D: number}
+        for number, offset in enumerate(_offsets(apart)[0].repeat(components).tolist(), start=1)
+    ]
+
+
+def _offsets(apart: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """The usual ones, which have a sign only in 2D, and those with a sign."""
+    distances = np.linalg.norm(apart[:, :-1], axis=1).clip(max=_INT32).round().astype(int)
+    signs = np.sign(np.where(apart[:, 0] != 0, apart[:, 0], apart[:, -2])).astype(int)
+    return signs * distances if apart.shape[1] == 2 else distances, signs * distances
 
 
 def _scaled(places: Floats) -> tuple[int, np.ndarray]:
@@ -159,8 +202,6 @@ def _trace_header(number: int, code: int, microseconds: int, samples: int) -> di
     return {
         TraceField.TRACE_SEQUENCE_LINE: number,
         TraceField.TRACE_SEQUENCE_FILE: number,
-        TraceField.FieldRecord: 1,
-        TraceField.TraceNumber: number,
         TraceField.TraceIdentificationCode: code,
         TraceField.TRACE_SAMPLE_COUNT: _short(samples),
         TraceField.TRACE_SAMPLE_INTERVAL: microseconds,
@@ -175,7 +216,7 @@ def _text(record: ShotRecord) -> str:
     quantity, components, scale = record.quantity, len(record.components), record.scale
     lines = [
         f"SYNTHETIC SHOT RECORD OF {quantity.upper()}, WRITTEN BY WAVEGC {__version__}",
-        f"TIMES AND LENGTHS ARE THE CASE'S TIMES {scale:g}. THE FIRST SAMPLE IS AT TIME 0",
+        f"TIMES AND LENGTHS ARE THE CASE'S TIMES {scale:.9g}. THE FIRST SAMPLE IS AT TIME 0",
         "SOURCE X, Y: BYTES 73, 77. RECEIVER X, Y: 81, 85. THEIR SCALAR: 71",
         "LAST COORDINATE OF RECEIVER: BYTE 41. OF SOURCE: 45 LESS 49. SCALAR: 69",
     ]

@@ -12,11 +12,14 @@ from wavegc.errors import InputError
 from wavegc.output import traces as tables
 from wavegc.output.destination import creating, is_folder
 from wavegc.output.fields.frame import QUANTITIES, Frame, nearest
+from wavegc.output.grids import GRADIENT, read_grids
 from wavegc.output.plots import file_names
 from wavegc.output.plots.field import field_panel, write_animation
+from wavegc.output.plots.grids import grid_panel
 from wavegc.output.plots.history import history_panel
 from wavegc.output.plots.scene import Survey, build_scene
 from wavegc.output.plots.style import DPI, WIDTH, Panel, View, styled
+from wavegc.output.plots.survey import survey_panels
 from wavegc.output.plots.traces import traces_panel
 from wavegc.output.results import Results
 
@@ -32,6 +35,13 @@ def draw_pictures(results: Results, output: str, view: View) -> list[Path]:
         raise InputError(
             f"--output {output}: give a folder, or a {', '.join(_SHEETS)} or .gif file."
         )
+    if sheets := _sheets_of_many_shots(results, view):
+        if kind == ".gif" or view.time is not None:
+            raise InputError(f"{results.folder} holds no field. Give the folder of one shot.")
+        with styled():
+            if kind != "folder":
+                return [_save(results, [one for some in sheets.values() for one in some], path)]
+            return [_save(results, some, path / name) for name, some in sheets.items()]
     traces = _traces(results)
     survey = Survey(results.sources, traces.position if traces else np.empty((0, 3)))
     frames = _frames(results, view)
@@ -47,6 +57,15 @@ def draw_pictures(results: Results, output: str, view: View) -> list[Path]:
         if len(frames) > 1 and view.time is None:
             paths.append(_animate(results, frames, survey, view, path / file_names.ANIMATION))
         return paths
+
+
+def _sheets_of_many_shots(results: Results, view: View) -> dict[str, list[Panel]]:
+    """Those of a gradient or a survey, by their files' names."""
+    if (path := results.folder / GRADIENT).exists():
+        grids, _ = read_grids(path)
+        panels = [grid_panel(grids[key], f"the misfit's gradient by {key}", view) for key in grids]
+        return {file_names.GRADIENT: panels}
+    return survey_panels(shots, view) if (shots := results.shots()) else {}
 
 
 def _traces(results: Results) -> tables.Traces | None:

@@ -4,5 +4,7 @@ TRACES = "traces.png"
 FIELD = "field.png"
 HISTORY = "history.png"
 ANIMATION = "wave.gif"
+SURVEY = "survey.png"
+GRADIENT = "gradient.png"
 
-FILES = (TRACES, FIELD, HISTORY, ANIMATION)
+FILES = (TRACES, FIELD, HISTORY, ANIMATION, SURVEY, GRADIENT)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -49,19 +50,24 @@ def _byte_order(start: bytes) -> Literal["big", "little"] | None:
     return "little" if int.from_bytes(start[3224:3226], "little") in _SAMPLE_BYTES else None
 
 
-def _open(grid: GridFile) -> Any:
+def open_segy(path: Path, order: str | None = None) -> Any:
+    """As segyio's plain list of traces, or None if the binary header is not SEG-Y's."""
     import segyio
 
-    with grid.path.open("rb") as file:
-        order = grid.byte_order or _byte_order(file.read(3600))
-    if order is None:
+    with path.open("rb") as file:
+        order = order or _byte_order(file.read(3600))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # segyio only warns when it guesses the sample format
+        return segyio.open(str(path), ignore_geometry=True, endian=order) if order else None
+
+
+def _open(grid: GridFile) -> Any:
+    if (file := open_segy(grid.path, grid.byte_order)) is None:
         raise grid.mistake(
             "not SEG-Y, since its binary header names no known sample format; "
             "if it holds raw numbers, rename it to .bin and give its shape"
         )
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")  # segyio only warns when it guesses the sample format
-        return segyio.open(str(grid.path), ignore_geometry=True, endian=order)
+    return file
 
 
 def _trace_numbers(grid: GridFile, file: Any) -> Indices:

@@ -1,6 +1,7 @@
 """A survey is its shots run one by one, however it is shared out, stopped and resumed."""
 
 import shutil
+import subprocess
 import tomllib
 
 import numpy as np
@@ -107,3 +108,25 @@ def test_the_answer_is_the_same_on_any_ranks(survey, tmp_path, wavegc, ranks, sh
     assert done.returncode == 0, done.stderr
     assert sharing in done.stdout
     assert_close(traces(tmp_path, shots), traces(survey / "data", shots), 1e-9)
+
+
+@pytest.mark.slow
+def test_a_killed_survey_goes_on_with_other_ranks(survey, tmp_path, wavegc):
+    run = "run", survey / "case.toml", "--output", tmp_path, "--set=output.checkpoint_steps=20"
+    with subprocess.Popen(wavegc.line(*run), stdout=subprocess.PIPE, text=True) as process:
+        assert any("shot 1: finished" in line for line in process.stdout)
+        process.kill()
+    first = (tmp_path / "shot-0001/summary.json").read_bytes()
+    assert read_summary(tmp_path)["status"] == "running"
+    done = wavegc(*run, "--resume", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "shot-0001/summary.json").read_bytes() == first
+    assert_close(traces(tmp_path), traces(survey / "data"), 1e-9)
+
+
+@pytest.mark.slow
+def test_a_mistake_in_one_members_shot_is_told_once(survey, tmp_path, wavegc):
+    outside = "--set=survey.positions.1.0=600"
+    done = wavegc("run", survey / "case.toml", outside, "--output", tmp_path, ranks=2)
+    assert (done.returncode, done.stderr.count("wavegc: shot 2: source.0.position")) == (2, 1)
+    assert not list(tmp_path.iterdir())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from numpy.typing import ArrayLike
 
@@ -34,10 +34,14 @@ class Propagator:
 
     model: Model
     choice: SolverChoice | LeapfrogChoice
-    solvers: SolverCache | None = None  # of an implicit scheme, so that all shots share its factors
+    _made: list[SolverCache | None] = field(default_factory=list)  # shared by all its shots
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "solvers", self.solvers or _solvers(self.model, self.choice))
+    @property
+    def solvers(self) -> SolverCache | None:
+        """An implicit scheme's. They wait for their first use, since they may assemble matrices."""
+        if not self._made:
+            self._made.append(_solvers(self.model, self.choice))
+        return self._made[0]
 
     @classmethod
     def of(cls, model: Model) -> Propagator:
@@ -67,8 +71,8 @@ class Propagator:
         material = self.model.case.material.model_copy(update=grids)
         model = self.model.with_material(material, keep_layers=True)
         if not isinstance(self.choice, LeapfrogChoice):
-            if self.solvers:  # Freeing is collective. They are made again if they are needed.
-                self.solvers.clear()
+            for solvers in filter(None, self._made):
+                solvers.clear()  # Freeing is collective. They are made again if they are needed.
             return Propagator(model, self.choice)
         choice, step = choose_solver(model), self.choice.settings.step
         assert isinstance(choice, LeapfrogChoice)

@@ -44,11 +44,11 @@ def _figures(rows: Iterable[Row]) -> str:
     lines = [
         (row.work, report.amount(row.ours, row.unit), row.against, _verdict(row)) for row in rows
     ]
-    return report.markdown(("work", "wavegc", "peer", "our time over the peer's"), lines)
+    return report.markdown(("work", "wavegc", "against", "ratio"), lines)
 
 
 def _verdict(row: Row) -> str:
     if row.peer is None:
         return ""
     ratio = float(f"{row.ours / row.peer:.2g}")
-    return f"{ratio:g}, **slower**" if ratio > 1 else f"{ratio:g}"
+    return f"{ratio:g}, **slower**" if ratio > 1 and row.headline else f"{ratio:g}"

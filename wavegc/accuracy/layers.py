@@ -20,7 +20,6 @@ from wavegc.space.pml.profile import (
     guide_shift,
     least_guide_share,
     slope_as_plate,
-    soft_solid_share,
     strong_shift,
 )
 from wavegc.space.pml.reflection import LayerEcho, slope_echo
@@ -121,6 +120,7 @@ class _OpenSide:
     wavenumbers: Array  # [wave speed, frequency]
     slowness: Array  # [wave speed, 1], relative to the fastest wave's
     guide_share: float | None
+    speed_ratio: float
     hazards: Hazards
     least_shift: float
     offset: float  # from a source to the farthest receiver, along the side
@@ -161,8 +161,6 @@ class _OpenSide:
             steepest = float(np.clip(gap / reach, 0.05, _GUIDED))
         slope = setting.surfaces.side_slope(end, axis) if setting.surfaces else 0.0
         share, hazards = _dangers(setting, beside, axis, slope)
-        if share is not None:
-            share = max(share, float(soft_solid_share((fast / slow).max(), degree)))
         return cls(
             size=size,
             degree=degree,
@@ -170,6 +168,7 @@ class _OpenSide:
             wavenumbers=omega * size / speeds,
             slowness=speeds.max() / speeds,
             guide_share=share,
+            speed_ratio=float((fast / slow).max()),
             hazards=hazards,
             least_shift=size / np.ptp(setting.box, axis=0).max(),
             offset=min(offset, reach) / size,
@@ -202,7 +201,10 @@ class _OpenSide:
     def shift(self, cells: int, logs: ArrayLike) -> Array:
         """The layer's frequency shift, for each ln(1 / reflection)."""
         share = max((POWER + 1) * self.hazards.least_shift, guide_shift(self.guide_share or 0))
-        shares = np.maximum(share, (self.guide_share is not None) * strong_shift(logs, self.degree))
+        shares = np.maximum(
+            share,
+            (self.guide_share is not None) * strong_shift(logs, self.degree, self.speed_ratio),
+        )
         return np.asarray(np.maximum(shares * np.divide(logs, 2 * cells), self.least_shift))
 
     def echo(self, degree: int, cells: int, nominal: Array, budget: float) -> Array:
@@ -211,7 +213,9 @@ class _OpenSide:
             return 0 * nominal
         each, ratio = nominal[:, None, None], self.hazards.backward_ratio
         shift = self.shift(cells, -np.log(each))
-        layer = LayerEcho(degree, cells, each, self.slowness, self.guide_share, ratio, shift)
+        layer = LayerEcho(
+            degree, cells, each, self.slowness, self.guide_share, ratio, shift, self.speed_ratio
+        )
         k, cosine = self.wavenumbers, self._cosine(cells)
         # Cells have narrow stop bands, at which any layer reflects. That is the mesh's own error.
         beside = [[layer.of_plane_wave(f * k, c) for f in (0.93, 1.07)] for c in (1, cosine)]

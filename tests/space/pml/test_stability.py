@@ -57,7 +57,19 @@ def test_galerkin_collocation_falls_quiet(seed):
     assert_dies_away(*energies(seed, time, 4, solver={"method": "direct"}), PERIODS)
 
 
-SOFT_SOLIDS = [(8, 4, 5), (6, 8, 3.35), (6, 4, 2.1), (6, 3, 3.7), (5, 2, 5), (8, 8, 3), (10, 2, 4)]
+SOFT_SOLIDS = [
+    (8, 4, 5),
+    (6, 8, 3.35),
+    (6, 4, 2.1),
+    (6, 3, 3.7),
+    (5, 2, 5),
+    (8, 8, 3),
+    (10, 2, 4),
+    (6, 10, 5),
+    (6, 4, 5),
+    (8, 10, 5),
+    (5, 10, 5),
+]
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,6 @@ from wavegc.space.pml.profile import (
     guide_shift,
     mean_damping,
     ramp,
-    soft_solid_share,
     strong_shift,
 )
 from wavegc.space.pml.sides import between_walls, depths_in_layers, stated_layers
@@ -53,6 +52,7 @@ class LayerDamping:
     alpha: float
     cells: Indices  # the owned cells that are stretched
     backward_ratios: Array | float = 0.0  # of an anisotropic solid's plane waves
+    speed_ratios: Array | float = 1.0  # the highest vp / vs
 
     def depths(self, points: Array) -> Array:
         """How far through each layer the points are, from 0 to 1, as [..., side, axis]."""
@@ -108,17 +108,19 @@ def _fitted(part: MeshPart, widths: Array, stated: Array) -> LayerDamping:
     if case.physics.is_vector:
         walls = between_walls(case, domain, sampler, widths)
         shares = guide_share(contrasts, walls, hazards.anisotropy)
-        shares = np.maximum(shares, soft_solid_share(speed_ratios, degree))
     else:  # Flat layers guide no backward waves of a scalar field.
         shares, contrasts = np.zeros_like(widths), np.ones_like(widths)
     reflections = np.where(stated, stated, default_reflection(contrasts, hazards.least_shift))
     strengths = mean_damping(reflections, speeds, np.where(widths, widths, 1))
     alpha = speeds.min(where=speeds > 0, initial=np.inf) / np.ptp(bounds, axis=0).max()
     shifts = np.maximum((POWER + 1) * hazards.least_shift, guide_shift(shares))
-    shifts = np.maximum(shifts, case.physics.is_vector * strong_shift(-np.log(reflections), degree))
+    if case.physics.is_vector:
+        shifts = np.maximum(shifts, strong_shift(-np.log(reflections), degree, speed_ratios))
     alpha = max(alpha, (shifts * strengths).max())
     ratios = hazards.backward_ratio
-    return LayerDamping(bounds, widths, strengths, shares, float(alpha), cells, ratios)
+    return LayerDamping(
+        bounds, widths, strengths, shares, float(alpha), cells, ratios, speed_ratios
+    )
 
 
 def _hazards(

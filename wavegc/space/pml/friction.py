@@ -92,5 +92,6 @@ def _against_spurious_modes(layer: LayerDamping, batch: Batch) -> Array:
     normals = batch.inverse_jacobians  # [face, axis, cell, node]
     crossing = 1 - normals**2 / (normals**2).sum(axis=1, keepdims=True)
     weights = (on_face * crossing).sum(axis=0) * r * (r + 1) / 2 / (xi.shape[1] - 1)
-    rates = (layer.strengths * ramp(layer.depths(batch.points), LUMPED_POWER)).sum(axis=-2)
-    return np.asarray(lumped_friction(r) * (np.moveaxis(weights, 0, -1) * rates).sum(axis=-1))
+    means = layer.strengths * lumped_friction(r, layer.speed_ratios)
+    rates = (means * ramp(layer.depths(batch.points), LUMPED_POWER)).sum(axis=-2)
+    return np.asarray((np.moveaxis(weights, 0, -1) * rates).sum(axis=-1))

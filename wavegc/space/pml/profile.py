@@ -58,16 +58,6 @@ def slope_as_plate(slope: ArrayLike) -> Array:
     return np.asarray(np.minimum(0.25 / PLATE_SHARE * np.asarray(slope), 1))
 
 
-def soft_solid_share(speed_ratio: ArrayLike, degree: int) -> Array:
-    """The least guide share of a solid with this vp / vs, however uniform. It is fitted.
-
-    Cells of a high degree have short backward waves that run along a layer. They grow in a long
-    one from a ratio of about 3 on, or of 5 at degree 5.
-    """
-    harmless = 2.0 if degree >= 6 else 3.5 if degree == 5 else np.inf
-    return np.asarray(np.clip((np.asarray(speed_ratio) - harmless) / 4, 0, 1))
-
-
 def least_guide_share(largest: float, degree: int) -> float:
     """What every layer gets, if one has the share `largest`.
 
@@ -85,23 +75,31 @@ def guide_shift(share: ArrayLike) -> Array:
     return np.asarray(GUIDE_SHIFT * np.sqrt(share))
 
 
-def strong_shift(logs: ArrayLike, degree: int) -> Array:
+def softness(degree: int, speed_ratio: ArrayLike) -> Array:
+    """By how much vp / vs exceeds the ratio from which cells of a high degree need more care."""
+    return np.maximum(np.asarray(speed_ratio) - (3.5 if degree == 5 else 2), 0) * (degree >= 5)
+
+
+def strong_shift(logs: ArrayLike, degree: int, speed_ratio: ArrayLike) -> Array:
     """The least frequency shift of an elastic layer, over its mean damping, by ln(1 / reflection).
 
     Where it damps more than by default, and from degree 5 on, the cells have nearly static modes.
     These grow at up to 0.04 of the mean damping less the shift, whatever the friction, and twice as
-    fast from degree 7 on.
+    fast from degree 7 on, or in a soft solid.
     """
     has_modes = np.greater(logs, -1.001 * log(REFLECTION)) | (degree >= 5)
-    return np.asarray(STRONG_SHIFT * has_modes * (2 if degree >= 7 else 1))
+    return np.asarray(
+        STRONG_SHIFT * has_modes * (1 + (degree >= 7) + softness(degree, speed_ratio) / 2)
+    )
 
 
-def lumped_friction(degree: int) -> float:
+def lumped_friction(degree: int, speed_ratio: ArrayLike = 1.0) -> Array:
     """The mean of the friction against spurious modes, over the mean of the damping.
 
     It is fitted to runs from noise. Degrees 4 and 5 need the most, where vp / vs is near 1.75.
+    From degree 5 on, a high vp / vs adds short backward waves that run along a layer.
     """
-    return 1 / 60 if degree in (4, 5) else 1 / 120
+    return np.asarray((1 + 2 * softness(degree, speed_ratio)) / (60 if degree in (4, 5) else 120))
 
 
 def backward_friction(depths: Array, ratio: ArrayLike) -> Array:

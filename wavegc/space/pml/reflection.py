@@ -49,6 +49,7 @@ class LayerEcho:
     guide_share: float | None = None  # None but in an elastic medium
     backward_ratio: float = 0.0  # of an anisotropic solid
     shift: ArrayLike = 0.0  # α h over the fastest speed
+    speed_ratio: float = 1.0  # vp / vs
 
     def of_plane_wave(self, wavenumber: ArrayLike, cosine: ArrayLike = 1.0) -> Array:
         """The reflected share of the amplitude, at this cosine of the angle to the normal."""
@@ -96,7 +97,7 @@ class LayerEcho:
             if self.guide_share is not None:
                 friction = GUIDE_FRICTION * self.guide_share * ramp(depths, GUIDE_POWER)
                 friction += backward_friction(depths, self.backward_ratio)
-                friction += lumped_friction(degree) * ramp(depths, LUMPED_POWER)
+                friction += lumped_friction(degree, self.speed_ratio) * ramp(depths, LUMPED_POWER)
                 squared = squared + k[..., None] ** 2 * damping * friction
             S = 1 + self._stretch(k)[..., None] * ramp(depths, POWER)
             inner, coupling, outer = _condensed_cell(degree, S, squared)

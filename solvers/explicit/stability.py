@@ -29,7 +29,12 @@ def stability_limit(system: System, noise: Vector) -> float:
         lambda x, y: comm.allreduce(float(x @ y)),
         noise * (scale != 0),
     )
-    return 2 / math.sqrt(largest) if largest else math.inf  # if every node is fixed
+    return limit_for(largest)
+
+
+def limit_for(eigenvalue: float) -> float:
+    """The stability limit, for the largest eigenvalue. That is 0 if every node is fixed."""
+    return 2 / math.sqrt(eigenvalue) if eigenvalue else math.inf
 
 
 def largest_eigenvalue(

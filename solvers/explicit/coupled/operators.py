@@ -12,7 +12,7 @@ import numpy as np
 from wavegc.arrays import Vector
 from wavegc.solvers.core.system import Operators
 from wavegc.solvers.coupled.system import CoupledOperators, FluidSolidCoupling
-from wavegc.solvers.explicit.stability import largest_eigenvalue
+from wavegc.solvers.explicit.stability import largest_eigenvalue, limit_for
 from wavegc.solvers.explicit.update import NodeUpdate
 
 
@@ -101,4 +101,4 @@ def coupled_stability_limit(coupling: FluidSolidCoupling, noise: Vector) -> floa
         lambda x, y: comm.allreduce(float(x @ coupling.kinetic_product(y))),
         vector,
     )
-    return 2 / math.sqrt(largest) if largest else math.inf  # if every node is fixed
+    return limit_for(largest)

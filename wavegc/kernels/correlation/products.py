@@ -18,7 +18,8 @@ from wavegc.kernels.correlation.program import (
 )
 from wavegc.kernels.correlation.snapshots import HeldSnapshots
 from wavegc.kernels.explicit.placement import EMPTY
-from wavegc.kernels.explicit.recurrence import CompiledRecurrence, StepObserver
+from wavegc.kernels.explicit.program import StepObserver
+from wavegc.kernels.explicit.recurrence import CompiledRecurrence
 from wavegc.kernels.explicit.stiffness import CompiledStiffness
 from wavegc.kernels.fields import node_grid
 from wavegc.kernels.layout import aligned, upright

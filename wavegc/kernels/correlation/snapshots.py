@@ -7,7 +7,8 @@ import ctypes
 import numpy as np
 
 from wavegc.kernels.correlation.program import SnapshotArguments
-from wavegc.kernels.explicit.recurrence import CompiledRecurrence, StepObserver
+from wavegc.kernels.explicit.program import StepObserver
+from wavegc.kernels.explicit.recurrence import CompiledRecurrence
 from wavegc.kernels.explicit.stiffness import CompiledStiffness
 from wavegc.kernels.layout import aligned
 

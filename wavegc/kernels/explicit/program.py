@@ -71,10 +71,20 @@ class StepArguments(ctypes.Structure):
     )
 
 
+class StepObserver(ctypes.Structure):
+    _fields_ = (("function", ctypes.c_void_p), ("argument", ctypes.c_void_p))
+
+    @classmethod
+    def of(cls, function: Any, argument: ctypes.Structure) -> StepObserver:
+        """The caller keeps the argument alive."""
+        return cls(ctypes.cast(function, ctypes.c_void_p), ctypes.addressof(argument))
+
+
 class StepsToTake(ctypes.Structure):
     _fields_ = (
         *fields(ctypes.c_int64, "steps terms first_sample stride sum_count"),
         *fields(ctypes.c_void_p, "amplitudes samples weights sums"),
+        *fields(StepObserver, "before after"),
     )
 
 

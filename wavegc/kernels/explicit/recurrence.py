@@ -9,7 +9,6 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,25 +17,10 @@ from wavegc.arrays import Array, Indices, Values, Vector
 from wavegc.kernels.explicit.boundary import BoundaryNodes
 from wavegc.kernels.explicit.coefficients import DAMPED
 from wavegc.kernels.explicit.memory import memory_variables
-from wavegc.kernels.explicit.program import AWAKE, REACHED, SparseRows, StepsToTake
+from wavegc.kernels.explicit.program import AWAKE, REACHED, SparseRows, StepObserver, StepsToTake
 from wavegc.kernels.explicit.stiffness import CompiledStiffness
 from wavegc.solvers.explicit.recurrence import RecurrenceData
 from wavegc.solvers.explicit.slab import OnDemand
-
-
-class StepObserver(ctypes.Structure):
-    """The structure of the same name in arguments.hpp."""
-
-    _fields_ = (("function", ctypes.c_void_p), ("argument", ctypes.c_void_p))
-
-    @classmethod
-    def of(cls, function: Any, argument: ctypes.Structure) -> StepObserver:
-        """The caller keeps the argument alive."""
-        return cls(ctypes.cast(function, ctypes.c_void_p), ctypes.addressof(argument))
-
-
-class _ObservedSteps(StepsToTake):
-    _fields_ = (("before", StepObserver), ("after", StepObserver))
 
 
 class CompiledRecurrence:
@@ -172,7 +156,7 @@ class CompiledRecurrence:
         addresses = np.array([one.ctypes.data for one in sums], np.uintp)
         arrays = np.ascontiguousarray(amplitudes), samples, np.ascontiguousarray(weights), addresses
         counts = *amplitudes.shape, sampled.start, sampled.step, len(sums)
-        plan = _ObservedSteps(*counts, *(array.ctypes.data for array in arrays), *self._observers)
+        plan = StepsToTake(*counts, *(array.ctypes.data for array in arrays), *self._observers)
         self._K.kernel.take(ctypes.byref(self._call), ctypes.byref(plan))
         return samples
 

@@ -6,7 +6,6 @@ Forces are kept in units of `unit`, so that any physical units fit into single p
 from __future__ import annotations
 
 import ctypes
-import math
 from collections.abc import Iterator
 from itertools import cycle
 from typing import Any
@@ -26,7 +25,7 @@ from wavegc.kernels.fields import CENTRE, chunks
 from wavegc.kernels.layout import aligned
 from wavegc.mesh.geometry import SKEW
 from wavegc.solvers.core.system import System
-from wavegc.solvers.explicit.stability import largest_eigenvalue
+from wavegc.solvers.explicit.stability import largest_eigenvalue, limit_for
 from wavegc.solvers.explicit.update import driven_nodes, node_masses
 
 _EARLY = 16  # `Kind` in arguments.hpp
@@ -122,7 +121,7 @@ class CompiledStiffness:
 
         opposites = -roots
         largest = largest_eigenvalue(product, vectors.dot, noise) * self.unit / self.mass_unit
-        return 2 / math.sqrt(largest) if largest else math.inf
+        return limit_for(largest)
 
     def _noise(self) -> Values:
         vectors, placement = self.vectors, self.vectors.placement
